@@ -20,7 +20,7 @@ from unittest.mock import patch
 import numpy as np
 
 from gypsum.pipeline import Config
-from gypsum.pipeline.outputs.site_tables.rows import site_rows
+from gypsum.pipeline.outputs.site_tables.rows import site_table
 from gypsum.sensors import open_scene
 from gypsum.sensors.containers.rasters import RasterSource, open_raster
 from gypsum.sensors.model.grid import Window
@@ -53,7 +53,7 @@ def main(folder: str, size_m: str = "1000") -> None:
     for _ in range(11 if float(size_m) <= 10_000 else 1):
         start = time.process_time(), time.perf_counter()
         with decoded_tiles() as tiles:
-            rows = site_rows(open_scene(folder), sites, CONFIG)
+            rows = site_table(open_scene(folder), sites, CONFIG).rows()
         seconds.append((time.process_time() - start[0], time.perf_counter() - start[1]))
     print(f"first scene: {seconds[0][0]:.2f} s CPU, {seconds[0][1]:.2f} s wall")
     if seconds[1:]:

@@ -16,7 +16,7 @@ from ..sensors.model.geometry import WGS84
 from ..sensors.model.grid import Grid, Window
 from ..sensors.model.scene import Scene
 from .outlines import directions, distance_m, near_longitude, reprojected
-from .site import Site
+from .site import Site, outlines_of
 
 EDGE_STEP_DEG = 0.02
 """An edge this short is straight to some centimetres on a map."""
@@ -55,11 +55,11 @@ def locate_all(
 ) -> list[Region | None]:
     """As `locate`, for many sites. On a map they are placed together, which is far quicker."""
     grid = grid or scene.grid
-    drawn = _outlines([site for site in sites if site.in_pixels])
+    drawn = outlines_of([site for site in sites if site.in_pixels])
     in_pixels = _regions(_moved(drawn, ~grid.transform @ scene.grid.transform), grid)
     placed = [site for site in sites if not site.in_pixels]
     if grid.crs is not None:
-        on_ground = _regions(_on_map(_outlines(placed), grid), grid, grid.transform.e < 0)
+        on_ground = _regions(_on_map(outlines_of(placed), grid), grid, grid.transform.e < 0)
     else:
         swath, located = _Swath(scene, grid), scene.geometry.located
         on_ground = (_locate_in_swath(site, swath) if located else None for site in placed)
@@ -76,11 +76,7 @@ def outline_in_pixels(site: Site, grid: Grid) -> BaseGeometry | None:
     """The outline in columns and rows from the corner of a map grid; None if it is far away."""
     if site.in_pixels:
         return site.outline
-    return None if grid.crs is None else _on_map(_outlines([site]), grid)[0]
-
-
-def _outlines(sites: Sequence[Site]) -> np.ndarray:
-    return np.array([site.outline for site in sites], object)
+    return None if grid.crs is None else _on_map(outlines_of([site]), grid)[0]
 
 
 def _on_map(outlines: np.ndarray, grid: Grid) -> np.ndarray:

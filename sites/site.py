@@ -1,7 +1,7 @@
 """A site: a named area of the ground, or of a raster."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -65,9 +65,7 @@ class Site:
     @cached_property
     def outline_hash(self) -> str:
         """The same for the same outline, wherever its rings start and whichever way they run."""
-        whole = shapely.transform(self.outline, lambda xy: np.rint(xy * 10**HASH_DECIMALS) + 0.0)
-        data = shapely.to_wkb(whole.normalize(), byte_order=1, output_dimension=2)
-        return hashlib.sha256(data + bytes([self.in_pixels])).hexdigest()[:12]
+        return outline_hashes([self])[0]
 
     @cached_property
     def centre(self) -> tuple[float, float]:
@@ -105,3 +103,22 @@ class Site:
         names = ("name", "elevation_m", "source", "approximate", "in_pixels", "outline_hash")
         properties = {name: getattr(self, name) for name in names}
         return {"type": "Feature", "properties": properties, "geometry": mapping(self.outline)}
+
+
+def outlines_of(sites: Sequence[Site]) -> np.ndarray:
+    return np.array([site.outline for site in sites], object)
+
+
+def outline_hashes(sites: Sequence[Site]) -> list[str]:
+    """`Site.outline_hash` of many at once."""
+    whole = shapely.transform(outlines_of(sites), lambda xy: np.rint(xy * 10**HASH_DECIMALS) + 0.0)
+    data = shapely.to_wkb(shapely.normalize(whole), byte_order=1, output_dimension=2)
+    return [
+        hashlib.sha256(own + bytes([site.in_pixels])).hexdigest()[:12]
+        for site, own in zip(sites, data, strict=True)
+    ]
+
+
+def centres(sites: Sequence[Site]) -> np.ndarray:
+    """`Site.centre` of many at once: the longitudes, and the latitudes."""
+    return shapely.get_coordinates(shapely.centroid(outlines_of(sites))).T

@@ -1,7 +1,6 @@
-"""Statistics of any number of pixels, gathered a part at a time in bounded memory."""
+"""Statistics of many sets of pixels at once, gathered a part at a time in bounded memory."""
 
-import math
-from collections.abc import Iterator
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -10,93 +9,117 @@ EXACT_COUNT = 250_000
 """Up to this many values the median is exact."""
 DROPPED_BITS = 8
 """Beyond that, it is taken from values rounded to 16 bits: still exact for counts."""
-FEW = 1000
-"""Parts up to this size get their medians together, which is what many small sites need."""
 
 
-class Part(NamedTuple):
-    """Some values, with their statistics."""
+class Runs(NamedTuple):
+    """How a vector is cut into runs, one after the other. None is empty."""
 
-    values: np.ndarray
-    mean: float
-    variance: float
-    median: float
-    """NaN for more than `FEW`."""
-    min: float
-    max: float
+    owners: np.ndarray
+    """The number of the set that each belongs to. No two are the same."""
+    sizes: np.ndarray
 
+    @property
+    def starts(self) -> np.ndarray:
+        return self.sizes.cumsum() - self.sizes
 
-def equal_runs(sizes: np.ndarray) -> Iterator[tuple[list[int], np.ndarray]]:
-    """For a vector cut into runs: those of each size, and an index that makes a row of each."""
-    starts = np.cumsum(sizes) - sizes
-    for size in set(sizes.tolist()) - {0}:
-        runs = np.flatnonzero(sizes == size)
-        yield runs.tolist(), starts[runs, None] + np.arange(size)
+    def sums(self, values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+        return np.add.reduceat(values, self.starts, dtype=dtype)
 
-
-def parts_of(rows: np.ndarray) -> Iterator[Part]:
-    """One for each row of finite values."""
-    mean, variance = rows.mean(axis=1, dtype=np.float64), rows.var(axis=1, dtype=np.float64)
-    kept = rows.astype(np.float32)
-    few = rows.shape[1] <= FEW
-    median = np.median(kept.astype(float), axis=1) if few else np.full(len(rows), np.nan)
-    numbers = np.array([mean, variance, median, rows.min(axis=1), rows.max(axis=1)]).tolist()
-    return map(Part, kept, *numbers)
+    def where(self, kept: np.ndarray) -> "Runs":
+        """Those of ``values[kept]``."""
+        sizes = self.sums(kept, np.intp)
+        return Runs(self.owners[sizes > 0], sizes[sizes > 0])
 
 
-class Summary:
-    """Count, mean, standard deviation, median and extremes. Each is NaN until it is defined."""
+def sorted_runs(owners: np.ndarray) -> tuple[Runs, np.ndarray]:
+    """From the owner of each value: the runs, and the order that puts the values into them."""
+    sizes = np.bincount(owners)
+    present = np.flatnonzero(sizes)
+    return Runs(present, sizes[present]), np.argsort(owners, kind="stable")
 
-    _levels, _weights = np.empty(0, np.float32), np.empty(0)
+
+class _Histogram:
+    """How often each rounded value occurs."""
 
     def __init__(self) -> None:
-        self.count = 0
-        self.mean = self.min = self.max = self._median = math.nan
-        self._squares = 0.0
-        self._waiting: list[np.ndarray] = []
+        self._levels, self._weights = np.empty(0, np.float32), np.empty(0)
 
     def add(self, values: np.ndarray) -> None:
-        """Take in a vector of finite values."""
-        if values.size:
-            self.join(*parts_of(values[None]))
-
-    def join(self, part: Part) -> None:
-        size, step = part.values.size, part.mean - self.mean if self.count else 0.0
-        weight = size / (self.count + size)
-        # Chan, Golub and LeVeque's update, which loses no digits to a large mean.
-        self._squares += size * part.variance
-        self._squares += step**2 * self.count * weight
-        self.mean = self.mean + step * weight if self.count else part.mean
-        self.min = min(self.min, part.min) if self.count else part.min
-        self.max = max(self.max, part.max) if self.count else part.max
-        self._median = math.nan if self.count else part.median
-        self.count += size
-        self._waiting.append(part.values)
-        if self.count > EXACT_COUNT:
-            self._tally()
-
-    def _tally(self) -> None:
-        """Replace the values in hand by how often each rounded value occurs."""
-        bits = np.concatenate(self._waiting).view(np.uint32) + (1 << DROPPED_BITS - 1)
+        bits = values.view(np.uint32) + (1 << DROPPED_BITS - 1)
         rounded = (bits >> DROPPED_BITS << DROPPED_BITS).view(np.float32)
         levels, weights = np.unique(rounded, return_counts=True)
         self._levels, place = np.unique(np.append(self._levels, levels), return_inverse=True)
         self._weights = np.bincount(place, np.append(self._weights, weights))
-        self._waiting = []
 
-    @property
-    def std(self) -> float:
-        """Of the pixels themselves: the divisor is their count."""
-        return math.sqrt(self._squares / self.count) if self.count else math.nan
-
-    @property
     def median(self) -> float:
-        if not self.count:
-            return math.nan
-        if not math.isnan(self._median):
-            return self._median
-        if self._waiting:
-            return float(np.median(np.concatenate(self._waiting).astype(float)))
-        middle = [(self.count - 1) // 2, self.count // 2]
-        at = np.searchsorted(np.cumsum(self._weights), middle, side="right")
+        below = np.cumsum(self._weights)
+        at = np.searchsorted(below, [(below[-1] - 1) // 2, below[-1] // 2], side="right")
         return float(self._levels[at].mean(dtype=np.float64))
+
+
+class Summaries:
+    """Count, mean, standard deviation, median and extremes of each set; NaN until defined."""
+
+    def __init__(self, sets: int) -> None:
+        self.count = np.zeros(sets, np.int64)
+        self.mean, self.min, self.max, self.median = np.full((4, sets), np.nan)
+        self._squares = np.zeros(sets)
+        self._waiting: list[tuple[Runs, np.ndarray]] = []
+        self._histograms: dict[int, _Histogram] = defaultdict(_Histogram)
+
+    @property
+    def std(self) -> np.ndarray:
+        """Of the pixels themselves: the divisor is their count."""
+        return np.sqrt(self._squares / np.where(self.count, self.count, np.nan))
+
+    def add(self, runs: Runs, values: np.ndarray) -> None:
+        """Take in a vector of finite values. The medians wait for `close`."""
+        if not values.size:
+            return
+        (at, sizes), starts = runs, runs.starts
+        wide = values.astype(np.float64)
+        mean = runs.sums(wide) / sizes
+        wide -= mean.repeat(sizes)
+        before = self.count[at]
+        earlier, weight = np.where(before, self.mean[at], mean), sizes / (before + sizes)
+        # Chan, Golub and LeVeque's update, which loses no digits to a large mean.
+        step = mean - earlier
+        self._squares[at] += runs.sums(np.square(wide, out=wide)) + step**2 * before * weight
+        self.mean[at] = earlier + step * weight
+        self.min[at] = np.fmin(self.min[at], np.minimum.reduceat(values, starts))
+        self.max[at] = np.fmax(self.max[at], np.maximum.reduceat(values, starts))
+        self.count[at] = count = before + sizes
+        self._waiting.append((runs, values.astype(np.float32)))
+        if count.max() > EXACT_COUNT:
+            self._condense()
+
+    def close(self) -> None:
+        """Find the medians of the sets that were added to. Those can take no more."""
+        for owner, histogram in self._histograms.items():
+            self.median[owner] = histogram.median()
+        if self._waiting:
+            runs, values = self._gathered()
+            starts = runs.starts
+            for size in set(runs.sizes.tolist()):
+                alike = runs.sizes == size
+                rows = np.sort(values[starts[alike, None] + np.arange(size)])
+                lower, upper = rows[:, (size - 1) // 2], rows[:, size // 2]
+                self.median[runs.owners[alike]] = np.add(lower, upper, dtype=np.float64) / 2
+        self._waiting.clear()
+        self._histograms.clear()
+
+    def _gathered(self) -> tuple[Runs, np.ndarray]:
+        """The values in hand, with one run for each set."""
+        if len(self._waiting) == 1:
+            return self._waiting[0]
+        runs, order = sorted_runs(np.concatenate([np.repeat(*runs) for runs, _ in self._waiting]))
+        return runs, np.concatenate([values for _, values in self._waiting])[order]
+
+    def _condense(self) -> None:
+        """Move the values of the large sets into histograms."""
+        runs, values = self._gathered()
+        few = self.count[runs.owners] <= EXACT_COUNT
+        for owner, start, size in np.array([runs.owners, runs.starts, runs.sizes]).T[~few].tolist():
+            self._histograms[owner].add(values[start : start + size])
+        kept = Runs(runs.owners[few], runs.sizes[few]), values[few.repeat(runs.sizes)]
+        self._waiting = [kept] if few.any() else []

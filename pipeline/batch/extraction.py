@@ -19,12 +19,12 @@ from ..chain.plan import Plan
 from ..chain.unused import unused_settings
 from ..core.filters import SceneFilter, When
 from ..outputs.folder.outcomes import Outcome, no_site
-from ..outputs.site_tables.duplicates import flag_duplicates
+from ..outputs.site_tables.duplicates import with_duplicates_flagged
 from ..outputs.site_tables.plot import save_series
 from ..outputs.site_tables.product_rows import asked_quantities
-from ..outputs.site_tables.rows import site_rows
+from ..outputs.site_tables.rows import site_table
 from ..outputs.site_tables.selection import exchanged_in
-from ..outputs.site_tables.table import Row, site_frame
+from ..outputs.site_tables.table import SiteTable
 from ..outputs.site_tables.wide import wide_frame
 from .coverage import Coverage
 from .fetching import needs_of
@@ -41,7 +41,7 @@ SHOWN_FAILURES = 5
 SITES_OF_A_PART = 250
 """Fewer are not worth another worker's survey of the scene."""
 
-_Measured = tuple[list[Row], list[str], list[SceneNotes]]
+_Measured = tuple[SiteTable, list[str], list[SceneNotes]]
 """A scene's rows, the sites that it would cover with other coordinates, and its notes."""
 
 
@@ -122,13 +122,13 @@ def extract(
     if plot is not None and as_place(plot).suffix.lower() != ".png":
         raise SettingsError(plot, "the plot is a PNG", "end its name in .png")
     notes = Notes(config, wanted)
-    outcomes, rows = measure_inputs(inputs, chosen, config, client, per_detector, wanted, notes)
-    table = wide_frame(rows, asked_quantities(config)) if wide else site_frame(rows)
+    outcomes, long = measure_inputs(inputs, chosen, config, client, per_detector, wanted, notes)
+    table = wide_frame(long.rows(), asked_quantities(config)) if wide else long.frame()
     table.attrs["scenes"] = _Scenes(outcome._asdict() for outcome in outcomes)
     table.attrs["notes"] = "\n".join(notes.lines())
     if plot is not None:
-        save_series(rows, asked_quantities(config), as_place(plot).expanduser())
-    messages = [*notes.warnings(outcomes), *cautions(rows, outcomes, chosen, per_detector)]
+        save_series(long, asked_quantities(config), as_place(plot).expanduser())
+    messages = [*notes.warnings(outcomes), *cautions(long, outcomes, chosen, per_detector)]
     if failed := [outcome.reason for outcome in outcomes if outcome.status == "failed"]:
         shown = " ".join(failed[:SHOWN_FAILURES])
         messages.append(f"{len(failed)} of {len(outcomes)} inputs failed. {shown}")
@@ -157,7 +157,7 @@ def measure_inputs(
     wanted: SceneFilter,
     notes: Notes,
     finished: Callable[[Outcome], None] = lambda _: None,
-) -> tuple[list[Outcome], list[Row]]:
+) -> tuple[list[Outcome], SiteTable]:
     """What becomes of each input, and all the rows. Level-1 scenes go first, then products."""
     level1, products = split_inputs(as_locations(inputs))
 
@@ -167,25 +167,24 @@ def measure_inputs(
         choices = {"config": config, "per_detector": per_detector}
         return [partial(_measure, sites=sites[start:stop], **choices) for start, stop in ends]
 
-    coverage, outcomes, rows = Coverage(), list[Outcome](), list[Row]()
+    coverage, outcomes, tables = Coverage(), list[Outcome](), list[SiteTable]()
     needs = needs_of(config, wanted, sites, in_parts=True)
     for outcome, measured in map_parts(level1, parts, config, client, wanted, sites, needs):
-        own = [row for part in measured for row in part[0]]
+        own = SiteTable.joined(part[0] for part in measured)
         exchanged = [name for part in measured for name in part[1]]
         # The parts of a scene make the same survey.
         if noted := next((each for part in measured for each in part[2]), None):
             notes.add(outcome.scene, noted)
-        coverage.add((row["site"] for row in own), exchanged)
-        for row in own:
-            row["scene"] = outcome.scene
-        rows += own
+        coverage.add(own["site"], exchanged)
+        tables.append(own.with_column("scene", outcome.scene))
         outcomes.append(no_site(outcome) if outcome.status == "done" and not own else outcome)
         finished(outcomes[-1])
     met = {each.scene: each.source for each in outcomes if each.status != "failed"}
     extraction = ProductExtraction(sites, config, wanted, notes, coverage, met)
     of_products, more = extraction.run(products, client, finished)
     coverage.hint()
-    return outcomes + of_products, flag_duplicates(rows + more)
+    table = SiteTable.joined([*tables, SiteTable.of_rows(more)])
+    return outcomes + of_products, with_duplicates_flagged(table)
 
 
 def _measure(scene: Scene, sites: Sequence[Site], config: Config, per_detector: bool) -> _Measured:
@@ -197,24 +196,24 @@ def _measure(scene: Scene, sites: Sequence[Site], config: Config, per_detector: 
             notes[stage] = list(dict.fromkeys([*earlier, *notes.get(stage, ())]))
         noted.append(SceneNotes(Facts.of(scene), notes, unused_settings(plan)))
 
-    return site_rows(scene, sites, config, per_detector, note), exchanged_in(scene, sites), noted
+    return site_table(scene, sites, config, per_detector, note), exchanged_in(scene, sites), noted
 
 
 def cautions(
-    rows: Sequence[Row], outcomes: Sequence[Outcome], sites: Sequence[Site], per_detector: bool
+    table: SiteTable, outcomes: Sequence[Outcome], sites: Sequence[Site], per_detector: bool
 ) -> list[str]:
     """What was asked for and is not in the table."""
-    counted = [row for row in rows if row["count"]]
-    seen, measured = ({row["site"] for row in own} for own in (rows, counted))
+    counted = table["count"] > 0
+    seen, measured = set(table["site"]), set(table["site"][counted])
     messages = []
     if missed := [site.name for site in sites if site.name not in seen]:
         failed = any(outcome.status == "failed" for outcome in outcomes)
         messages.append(f"No scene covers {some(missed)}{', unless one that failed' * failed}.")
     if empty := sorted(seen - measured):
         messages.append(f"No usable pixel has its centre in {some(empty)}: see the flags.")
-    parted = {row["scene"] for row in counted if row["detector"] is not None}
     causes = {"level-1": "resampling has mixed their lines", "product": "that needs Level 1"}
     for origin, cause in causes.items() if per_detector else ():
-        if whole := {row["scene"] for row in counted if row["measured_on"] == origin} - parted:
+        parted = set(table["scene"][counted & ~table.among("detector", [None])])
+        if whole := set(table["scene"][counted & (table["measured_on"] == origin)]) - parted:
             messages.append(f"No means per detector for {some(sorted(whole))}: {cause}.")
     return messages

@@ -9,7 +9,7 @@ from ...sensors.model.scene import Scene
 from ...sites.site import Site
 from ..chain.config import Config
 from ..chain.survey import survey
-from ..outputs.site_tables.rows import plan_rows
+from ..outputs.site_tables.rows import plan_table
 from ..outputs.site_tables.selection import sites_in
 from ..outputs.site_tables.table import Row
 from ..stages.atmosphere.settings import AtmosphereSettings
@@ -64,7 +64,7 @@ def method_rows(scene: Scene, sites: Sequence[Site], variants: dict[str, Config]
                 continue
             stripes = {name: plan.level1.stripes[name] for name in plan.bands}
             notes = [*plan.notes, *(plan.atmosphere.record()["notes"] if plan.atmosphere else ())]
-            rows += _side_by_side(plan_rows(plan, covered), method, " ".join(notes))
+            rows += _side_by_side(plan_table(plan, covered).rows(), method, " ".join(notes))
     return rows
 
 

@@ -40,7 +40,7 @@ from ..outputs.folder.flushing import flush_product
 from ..outputs.folder.held import RUN_PROPERTY, SITE_ROWS
 from ..outputs.products.scene import ProductWriter
 from ..outputs.products.tiles import Encoded
-from ..outputs.site_tables.rows import plan_rows
+from ..outputs.site_tables.rows import plan_table
 from ..outputs.site_tables.selection import exchanged_in, site_window
 from ..outputs.site_tables.table import Row
 from ..stages.destriping.stage import survey_stripes
@@ -129,8 +129,8 @@ def foresee(order: Order) -> tuple[int, dict[str, list[str]]]:
 
 def _write_site_rows(plan: Plan, order: Order) -> None:
     rows: dict[str, list[Row]] = defaultdict(list)
-    for row in plan_rows(plan, order.sites):
-        rows[row["site"]].append(row | {"scene": order.stamp.scene})
+    for row in plan_table(plan, order.sites).with_column("scene", order.stamp.scene).rows():
+        rows[row["site"]].append(row)
     for name in order.targets:
         own = {site.name: site for site in order.sites_of(name)}
         content = {

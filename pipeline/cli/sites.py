@@ -12,8 +12,6 @@ import typer
 from ...sensors.io.places import as_place
 from ...sensors.io.tables import write_table
 from ..outputs.result import plot_path
-from ..outputs.site_tables.plot import draw, first_sites, save_drawn
-from ..outputs.site_tables.table import site_frame
 from .common import (
     ConfigOption,
     ProductsOption,
@@ -114,6 +112,7 @@ def extract(
     from ..batch.runner import Runner
     from ..chain.config import Config
     from ..core.filters import SceneFilter
+    from ..outputs.site_tables.plot import draw, first_sites, save_drawn
     from ..outputs.site_tables.product_rows import asked_quantities
     from ..outputs.site_tables.wide import wide_frame
     from .progress import Display, print_notes
@@ -142,7 +141,7 @@ def extract(
         drawing = partial(draw, *first_sites(rows), quantities)
         if plot and len(rows) > _LONG_TABLE_ROWS and checked.run.workers != 1:
             drawing = thread.submit(runner.call, drawing, source=str(plot_path(place))).result
-        table = wide_frame(rows, quantities) if wide else site_frame(rows)
+        table = wide_frame(rows.rows(), quantities) if wide else rows.frame()
         write_table(table, place)
         image = drawing() if plot else None
     print_notes(notes)

@@ -11,7 +11,7 @@ from rasterio.warp import transform_geom
 from shapely.geometry import mapping
 
 from gypsum.pipeline import Config
-from gypsum.pipeline.outputs.site_tables.rows import site_rows
+from gypsum.pipeline.outputs.site_tables.rows import site_table
 from gypsum.sensors import open_scene
 from gypsum.sensors.model.counts import ArraySource
 from gypsum.sensors.model.geometry import FixedGeometry
@@ -35,7 +35,7 @@ def geojson(path, geometry, crs=None, **properties):
 def measured(scene, site, config=TOA_ONLY):
     """The rows of one site, by band and quantity."""
     scene = scene if hasattr(scene, "bands") else open_scene(scene)
-    rows = site_rows(scene, load_sites(site), config)
+    rows = site_table(scene, load_sites(site), config).rows()
     return {(row["band"], row["quantity"]): row for row in rows}
 
 

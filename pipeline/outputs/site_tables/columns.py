@@ -1,30 +1,26 @@
-"""From the tallies of a site to its rows, with their flags."""
+"""From the tallies of sites to their rows, a column at a time."""
 
-import math
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
+
+import numpy as np
 
 from ....sensors.containers.rasters import keep_open
 from ....sensors.model.grid import Grid
 from ....sensors.model.scene import Band
 from ....sites.masks import Region
-from ....sites.site import Site
+from ....sites.site import Site, centres, outline_hashes
 from ...chain.layer_facts import role_band
 from ...core.describe import plain
-from ...core.layer import GROUND, LEVELLED, NORMALISED
+from ...core.layer import GROUND
 from ...core.storage import STORAGE
-from .measure import Measurement, Pixels, measure_regions
+from .accounts import accounts, rounded
+from .measure import Measurement, Pixels
 from .measures import Measure
-from .table import COLUMNS, FORMAT_VERSION, Row
+from .table import FORMAT_VERSION, Columns, Row, SiteTable, as_array
 from .tallies import Tally
-from .uncertainty import UNKNOWN, Sigmas, index_uncertainty
+from .uncertainty import Sigmas, index_uncertainty
 
-FULL_COVERAGE = 0.9
-"""A mean of less of the site than this is flagged."""
-TRACE = 0.01
-"""A flag is raised where more than this share of the pixels has the fault."""
 ELEVATION_TOLERANCE_M = 300.0
 """An error of this much in height is one of about 0.003 in blue reflectance."""
 
@@ -42,55 +38,39 @@ class Source(Pixels, Protocol):
 
     def locate(self, sites: Sequence[Site], grid: Grid) -> list[Region | None]: ...
 
-    def angles(self, neighbours: Sequence[Measurement]) -> list[Row]:
-        """The columns of those that are worked out for neighbouring sites together."""
-        ...
-
-    def circumstances(self, site: Site, measured: Measurement) -> Row:
-        """Its other columns that are the same for every band of a grid."""
+    def circumstances(self, sites: Sequence[Site], measured: Measurement) -> Columns:
+        """The columns that are the same for every band of a grid. An array is by site."""
         ...
 
     def band_columns(self, band: str, quantity: str) -> Row: ...
 
     def uncertainty(
-        self, tally: Tally, band: str, quantity: str, sun_zenith_deg: float
+        self, tally: Tally, band: str, quantity: str, sun_zenith_deg: np.ndarray
     ) -> Sigmas: ...
 
     def withdrawn(self, band: str, quantity: str) -> bool: ...
 
-    def elevations_m(self, row: Row) -> tuple[float, ...]:
-        """Heights between which lies the one that the correction took for the site."""
+    def elevations_m(self, measured: Measurement) -> Sequence[np.ndarray | float]:
+        """Heights between which lies the one that the correction took for each site."""
         ...
 
 
-def source_rows(source: Source, measures: Sequence[Measure], sites: Sequence[Site]) -> list[Row]:
-    """A row for each site and measure, as strict JSON."""
+def source_table(source: Source, measures: Sequence[Measure], sites: Sequence[Site]) -> SiteTable:
+    """A row for each site and measure. A site's rows stand together."""
     by_grid: dict[Grid, list[Measure]] = {}
     for measure in measures:
         by_grid.setdefault(measure.grid, []).append(measure)
-
-    def columns_of(measure: Measure) -> Row:
-        own = {"band": measure.name, "common_name": measure.name}
-        if not measure.is_index:
-            own = plain(source.band_columns(measure.name, measure.quantity))
-        unit, metres = _UNITS[measure.quantity], measure.grid.resolution_m
-        return own | {"quantity": measure.quantity, "unit": unit, "resolution_m": plain(metres)}
-
-    rows: list[list[Row]] = [[] for _ in sites]
+    tables, owners = [], []
     with keep_open():
         for grid, own in by_grid.items():
-            columns = [columns_of(measure) for measure in own]
-            withdrawn = [
-                any(source.withdrawn(b, each.quantity) for b in each.bands) for each in own
-            ]
-            for group in measure_regions(source, own, source.locate(sites, grid)):
-                angles = source.angles(list(group.values()))
-                for (number, measured), seen in zip(group.items(), angles, strict=True):
-                    common = _common_columns(source, sites[number], measured) | plain(seen)
-                    for at, tallies in enumerate(measured.tallies):
-                        of_measure = own[at], common | columns[at], withdrawn[at]
-                        rows[number] += _rows(source, measured.region, tallies, *of_measure)
-    return [row for own in rows for row in own]
+            found = {n: region for n, region in enumerate(source.locate(sites, grid)) if region}
+            if found:
+                measured = Measurement(source, own, list(found.values()))
+                table, numbers = _grid_table(source, own, [sites[n] for n in found], measured)
+                tables.append(table)
+                owners.append(np.array(list(found))[numbers])
+    table = SiteTable.joined(tables)
+    return table.at(np.argsort(np.concatenate(owners), kind="stable")) if tables else table
 
 
 def band_columns(name: str, described: Mapping[str, Any], role: str | None) -> Row:
@@ -111,108 +91,112 @@ def is_withdrawn(band: Band, quantity: str) -> bool:
     return band.withdrawn and quantity != "dn" and not revised
 
 
-def _common_columns(source: Source, site: Site, measured: Measurement) -> Row:
-    columns = {
-        **source.circumstances(site, measured),
-        **{
-            name: value if isinstance(value, str) else _rounded((value,), 5)[0]
-            for name, value in measured.conditions.items()
-            if name in CONDITIONS
-        },
-        "site": site.name,
-        "site_elevation_m": site.elevation_m,
-        "outline_hash": site.outline_hash,
+def places_deg(
+    sites: Sequence[Site],
+    measured: Measurement,
+    lonlat: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
+) -> np.ndarray:
+    """The longitudes and the latitudes. A window of pixels is where its middle one is."""
+    places = centres(sites).round(6)
+    for number in (number for number, site in enumerate(sites) if site.in_pixels):
+        place = lonlat(*measured.middles[:, number, None])
+        places[:, number] = [np.round(degrees, 6).item() for degrees in place]
+    return places
+
+
+def _grid_table(
+    source: Source, measures: Sequence[Measure], sites: Sequence[Site], measured: Measurement
+) -> tuple[SiteTable, np.ndarray]:
+    """The rows of one grid, measure by measure, and the number of each one's site."""
+    of_sites = _site_columns(source, sites, measured)
+    of_measures = [_measure_columns(source, measure) for measure in measures]
+    parts = list(_tallied(source, measures, measured, np.nan_to_num(of_sites["sun_zenith_deg"])))
+    tallied = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    site, measure = tallied["site_number"], tallied["measure_number"]
+    columns = {n: own[site] if isinstance(own, np.ndarray) else own for n, own in of_sites.items()}
+    for name in dict.fromkeys(name for own in of_measures for name in own):
+        columns[name] = as_array(name, [own.get(name) for own in of_measures])[measure]
+
+    def of_quantity(quantities: Sequence[str]) -> np.ndarray:
+        return np.array([each.quantity in quantities for each in measures])[measure]
+
+    share, area_pixels = np.array([(r.share, r.area_pixels) for r in measured.regions]).T
+    mismatch = _is_at_another_height(of_sites["site_elevation_m"], source.elevations_m(measured))
+    withdrawn = [any(source.withdrawn(b, each.quantity) for b in each.bands) for each in measures]
+    last_flags = {
+        "elevation-mismatch": of_quantity(GROUND) & mismatch[site],
+        "withdrawn-calibration": np.array(withdrawn)[measure],
+    }
+    columns |= accounts(tallied, share[site], area_pixels[site], of_quantity, last_flags)
+    columns |= {name: rounded(tallied[name], source.digits) for name in _STATISTICS}
+    columns |= {name: rounded(tallied[name], 4) for name in _UNCERTAINTIES}
+    columns["detector"] = np.where(tallied["detector"], tallied["detector"], np.array(None))
+    return SiteTable.of_columns(columns, len(site)), site
+
+
+def _site_columns(source: Source, sites: Sequence[Site], measured: Measurement) -> Columns:
+    conditions = {name: own for name, own in measured.conditions.items() if name in CONDITIONS}
+    return {
+        **source.circumstances(sites, measured),
+        **{n: own if own.dtype == object else rounded(own, 5) for n, own in conditions.items()},
+        "site": as_array("site", [site.name for site in sites]),
+        "site_elevation_m": as_array("site_elevation_m", [site.elevation_m for site in sites]),
+        "outline_hash": as_array("outline_hash", outline_hashes(sites)),
         "format_version": FORMAT_VERSION,
     }
-    return dict.fromkeys(COLUMNS) | plain(columns)
 
 
-def _rows(
-    source: Source,
-    region: Region,
-    tallies: Mapping[int | None, Tally],
-    measure: Measure,
-    common: Row,
-    withdrawn: bool,
-) -> Iterator[Row]:
-    mismatch = measure.quantity in GROUND and _is_at_another_height(source, common)
-    site = region.share, region.area_pixels < 0.99, mismatch, withdrawn
-    for detector in (None, *sorted(filter(None, tallies))):
-        tally, digits = tallies[detector], source.digits
-        values, pixels = tally.values, tuple(tally.pixels.items())
-        row = common | _accounts(measure.quantity, values.count, pixels, *site)
-        row["detector"] = detector
-        if values.count:
-            numbers = values.mean, values.std, values.median, values.min, values.max
-            row.update(zip(_STATISTICS, _rounded(numbers, digits), strict=True))
-            shared, random = _uncertainty(source, tally, measure, common["sun_zenith_deg"] or 0.0)
-            sigmas = math.hypot(shared, random), shared, random
-            row.update(zip(_UNCERTAINTIES, _rounded(sigmas, 4), strict=True))
-        yield row
+def _measure_columns(source: Source, measure: Measure) -> Row:
+    own = {"band": measure.name, "common_name": measure.name}
+    if not measure.is_index:
+        own = plain(source.band_columns(measure.name, measure.quantity))
+    unit, metres = _UNITS[measure.quantity], measure.grid.resolution_m
+    return own | {"quantity": measure.quantity, "unit": unit, "resolution_m": plain(metres)}
 
 
-def _is_at_another_height(source: Source, row: Row) -> bool:
-    if (own_m := row["site_elevation_m"]) is None or not (heights_m := source.elevations_m(row)):
-        return False
-    return max(min(heights_m) - own_m, own_m - max(heights_m)) > ELEVATION_TOLERANCE_M
+def _tallied(
+    source: Source, measures: Sequence[Measure], measured: Measurement, sun_zenith_deg: np.ndarray
+) -> Iterator[dict[str, np.ndarray]]:
+    """The numbers of each measure's rows: for the whole sites, then for their detectors."""
+
+    def numbers(at: int, tally: Tally, sites: np.ndarray, detectors: np.ndarray) -> Columns:
+        sigmas = _uncertainty(source, tally, measures[at], sun_zenith_deg[sites])
+        return {
+            "site_number": sites,
+            "measure_number": np.full(len(sites), at),
+            "detector": detectors,
+            **tally.pixels,
+            **{name: getattr(tally.values, name) for name in ("count", *_STATISTICS)},
+            **dict(zip(_UNCERTAINTIES, sigmas, strict=True)),
+        }
+
+    every = np.arange(len(measured.regions))
+    for at, (tally, parted) in enumerate(zip(measured.tallies, measured.by_detector, strict=True)):
+        yield numbers(at, tally, every, np.zeros_like(every))
+        if parted:
+            own = numbers(at, parted.tally, parted.sites, parted.detectors)
+            yield {name: column[own["site"] > 0] for name, column in own.items()}
 
 
-def _uncertainty(source: Source, tally: Tally, measure: Measure, sun_zenith_deg: float) -> Sigmas:
-    """One sigma of the mean: the systematic and the random part."""
+def _is_at_another_height(own_m: np.ndarray, heights_m: Sequence[np.ndarray | float]) -> np.ndarray:
+    if not heights_m:
+        return np.zeros(len(own_m), bool)
+    beyond_m = np.maximum(np.min(heights_m, axis=0) - own_m, own_m - np.max(heights_m, axis=0))
+    return beyond_m > ELEVATION_TOLERANCE_M
+
+
+def _uncertainty(
+    source: Source, tally: Tally, measure: Measure, sun_zenith_deg: np.ndarray
+) -> np.ndarray:
+    """One sigma of each mean: the whole, the systematic part and the random part."""
     if tally.bands:
         pairs = zip(tally.bands, measure.bands, strict=True)
         sigmas = [source.uncertainty(*pair, measure.quantity, sun_zenith_deg) for pair in pairs]
         shared, noise = index_uncertainty(measure.name, tally, sigmas)
     else:
         shared, noise = source.uncertainty(tally, measure.name, measure.quantity, sun_zenith_deg)
-    if math.isnan(shared):
-        return UNKNOWN
+    count = tally.values.count
     # The scatter holds the noise, but a few pixels, or equal ones, may understate it.
-    return shared, max(noise, tally.values.std) / math.sqrt(tally.values.count)
-
-
-def _rounded(values: tuple[float, ...], digits: int) -> list[float | None]:
-    """To significant digits, so that a table shows no more of them than mean anything."""
-    texts = (f"%.{digits}g " * len(values) % values).split()
-    return [None if "n" in text else float(text) for text in texts]  # nan and inf
-
-
-@lru_cache(maxsize=4096)
-def _accounts(
-    quantity: str,
-    count: int,
-    counted: tuple[tuple[str, int], ...],
-    share: float,
-    subpixel: bool,
-    mismatch: bool,
-    withdrawn: bool,
-) -> Row:
-    """What became of a site's pixels, with the flags. Small sites tell the same few stories.
-
-    Coverage and the four kinds of loss are shares of the whole site, and add up to one.
-    """
-    pixels = Counter(dict(counted))
-    per_pixel = share / max(pixels["site"], 1)
-    lost = {kind: pixels[kind] * per_pixel for kind in ("saturated", "cloud", "shadow")}
-    coverage = count * per_pixel
-    fractions = lost | {"fill": max(0.0, 1 - coverage - sum(lost.values()))}
-    fractions |= {kind: pixels[kind] * per_pixel for kind in ("snow", "untested")}
-    row: Row = {"count": count, "coverage": _rounded((coverage,), 6)[0]}
-    row |= {f"{kind}_fraction": round(fraction, 8) for kind, fraction in fractions.items()}
-    by_terrain = pixels["terrain_shadow"] / max(pixels["shadow"], 1)
-    raised = {
-        "empty": count == 0,
-        "partial": count > 0 and row["coverage"] < FULL_COVERAGE,
-        "saturated": pixels["saturated"] > 0,
-        "cloud": row["cloud_fraction"] + row["shadow_fraction"] * (1 - by_terrain) > TRACE,
-        "terrain-shadow": row["shadow_fraction"] * by_terrain > TRACE,
-        "untested": pixels["untested"] > TRACE * count > 0,
-        "snow": pixels["snow"] > TRACE * count > 0,
-        "subpixel": subpixel,
-        "doubtful-atmosphere": quantity in GROUND and pixels["doubtful"] > TRACE * count,
-        "doubtful-brdf": quantity in NORMALISED and pixels["doubtful_brdf"] > TRACE * count,
-        "no-terrain": quantity in LEVELLED and pixels["no_terrain"] > TRACE * count,
-        "elevation-mismatch": mismatch,
-        "withdrawn-calibration": withdrawn,
-    }
-    return row | {"flags": " ".join(flag for flag, is_raised in raised.items() if is_raised)}
+    random = np.maximum(noise, tally.values.std) / np.sqrt(np.maximum(count, 1))
+    sigmas = np.hypot(shared, random), np.full(len(count), shared), random
+    return np.where((count > 0) & ~np.isnan(shared), sigmas, np.nan)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ....sensors.io.errors import warn_of
 from ..finished.overpasses import SAME_SCENE, Processing, close_in_time
+from .table import SiteTable
 
 DUPLICATE = "duplicate"
 _HIDING = {"cloud", "saturated", "terrain-shadow"}
@@ -55,3 +56,14 @@ def flag_duplicates(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
         else row
         for row in rows
     ]
+
+
+def with_duplicates_flagged(table: SiteTable) -> SiteTable:
+    """As `flag_duplicates`. Only scenes that are close in time to another are gone through."""
+    scenes = set(zip(table["time"], table["scene"], strict=True))
+    groups = close_in_time(scenes, lambda scene: datetime.fromisoformat(scene[0]), SAME_SCENE)
+    if not (close := [name for group in groups if len(group) > 1 for _, name in group]):
+        return table
+    suspect, flags = table.among("scene", close), table["flags"].copy()
+    flags[suspect] = [row["flags"] for row in flag_duplicates(table.at(suspect).rows())]
+    return table.with_column("flags", flags)

@@ -19,14 +19,15 @@ from ....sensors.model.sensor import Sensor
 from ....sensors.model.sun import sun_angles_deg
 from ....sites.masks import Region, locate_all
 from ....sites.site import Site
+from ...core.describe import plain
 from ...core.layer import GROUND, REFLECTANCES
 from ...core.roles import shared_role
 from ...stages.recalibration.stage import RECALIBRATED
 from ..finished.product import FinishedProduct
-from .columns import CONDITIONS, band_columns, is_withdrawn
+from .columns import CONDITIONS, band_columns, is_withdrawn, places_deg
 from .measure import Measurement
 from .measures import QUANTITIES, Measure
-from .table import Row
+from .table import Columns, Row
 from .tallies import Sample, Tally
 from .uncertainty import UNKNOWN, Sigmas, ground_sigmas, pixel_uncertainty
 
@@ -173,28 +174,24 @@ class ProductSource:
             for site, region in zip(sites, regions, strict=True)
         ]
 
-    def angles(self, neighbours: Sequence[Measurement]) -> list[Row]:
-        return [{} for _ in neighbours]
-
-    def circumstances(self, site: Site, measured: Measurement) -> Row:
+    def circumstances(self, sites: Sequence[Site], measured: Measurement) -> Columns:
         """View angles are left out: the item's are means of the scene, far from those of a site."""
-        properties, locator = self._properties, self._locator(measured.grid)
-        place = locator.lonlat(*measured.middle) if site.in_pixels else site.centre
-        lon_deg, lat_deg = (np.round(degrees, 6).item() for degrees in place)
-        origin = properties["gypsum:angles_origin"]
-        if math.isnan(lon_deg) or any(words in origin for words in _STATED_SUN):
-            sun_deg = (
-                90 - properties.get("view:sun_elevation", math.nan),
-                properties.get("view:sun_azimuth", math.nan),
+        properties = self._properties
+        lon_deg, lat_deg = places_deg(sites, measured, self._locator(measured.grid).lonlat)
+        sun_deg = np.empty((2, len(sites)))
+        sun_deg[0] = 90 - properties.get("view:sun_elevation", math.nan)
+        sun_deg[1] = properties.get("view:sun_azimuth", math.nan)
+        stated = any(words in properties["gypsum:angles_origin"] for words in _STATED_SUN)
+        if not stated and (placed := ~np.isnan(lon_deg)).any():
+            sun_deg[:, placed] = sun_angles_deg(
+                self._product.time, lon_deg[placed], lat_deg[placed]
             )
-        else:
-            sun_deg = sun_angles_deg(self._product.time, lon_deg, lat_deg)
         return {
             "scene": properties["gypsum:run"]["scene"],
             "sensor": self._product.sensor,
-            "time": self._product.time,
-            "sun_zenith_deg": round(float(sun_deg[0]), 4),
-            "sun_azimuth_deg": round(float(sun_deg[1]), 4),
+            "time": plain(self._product.time),
+            "sun_zenith_deg": sun_deg[0].round(4),
+            "sun_azimuth_deg": sun_deg[1].round(4),
             "atmosphere_method": self._air.get("method"),
             "generation": properties["gypsum:input"]["generation"],
             "earth_sun_distance_au": self.scene.earth_sun_distance_au,
@@ -210,7 +207,9 @@ class ProductSource:
         role = shared_role(described["common_name"]) if quantity == "harmonised" else None
         return band_columns(band, described, role)
 
-    def uncertainty(self, tally: Tally, band: str, quantity: str, sun_zenith_deg: float) -> Sigmas:
+    def uncertainty(
+        self, tally: Tally, band: str, quantity: str, sun_zenith_deg: np.ndarray
+    ) -> Sigmas:
         if quantity in GROUND:
             return ground_sigmas(tally) if self._sigma_asset(band, quantity) else UNKNOWN
         if (own := self.scene.bands.get(band)) is None:
@@ -221,6 +220,6 @@ class ProductSource:
     def withdrawn(self, band: str, quantity: str) -> bool:
         return band in self.scene.bands and is_withdrawn(self.scene.bands[band], quantity)
 
-    def elevations_m(self, row: Row) -> tuple[float, ...]:
+    def elevations_m(self, measured: Measurement) -> tuple[float, ...]:
         stated = self._air.get("elevation_m", {})
         return tuple(stated[key] for key in ("minimum", "value", "maximum") if key in stated)

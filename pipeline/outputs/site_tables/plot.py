@@ -3,21 +3,22 @@
 from collections.abc import Collection, Sequence
 from io import BytesIO
 
+import numpy as np
+
 from ....sensors.io.atomic import replacing
 from ....sensors.io.errors import warn_of
 from ....sensors.io.places import Place
-from .table import Row
+from .table import Row, SiteTable
 
 MOST_SITES = 8
 """One for each of the plots' colours."""
 _SOFTWARE = "gypsum"
 
 
-def first_sites(rows: Sequence[Row]) -> tuple[list[Row], int]:
+def first_sites(table: SiteTable) -> tuple[list[Row], int]:
     """The rows of the sites that are drawn, and how many more have a mean."""
-    names = sorted({row["site"] for row in rows if row["mean"] is not None})
-    shown = set(names[:MOST_SITES])
-    return [row for row in rows if row["site"] in shown], len(names) - len(shown)
+    names = sorted(set(table["site"][~np.isnan(table["mean"])]))
+    return table.at(table.among("site", names[:MOST_SITES])).rows(), len(names[MOST_SITES:])
 
 
 def draw(rows: Sequence[Row], more_sites: int, quantities: Collection[str] | None) -> bytes | None:
@@ -31,8 +32,8 @@ def draw(rows: Sequence[Row], more_sites: int, quantities: Collection[str] | Non
     return image.getvalue()
 
 
-def save_series(rows: Sequence[Row], quantities: Collection[str] | None, path: Place) -> bool:
-    return save_drawn(draw(*first_sites(rows), quantities), path)
+def save_series(table: SiteTable, quantities: Collection[str] | None, path: Place) -> bool:
+    return save_drawn(draw(*first_sites(table), quantities), path)
 
 
 def save_drawn(image: bytes | None, path: Place) -> bool:

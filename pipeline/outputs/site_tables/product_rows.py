@@ -11,7 +11,7 @@ from ...core.indices import INDICES
 from ...core.items import ITEM, not_a_product
 from ...core.layer import GROUND
 from ..finished.product import REMEDY, FinishedProduct
-from .columns import source_rows
+from .columns import source_table
 from .from_product import ProductSource
 from .measures import Measure, choose_measures
 from .selection import exchanged_in
@@ -72,7 +72,7 @@ def _measured(
         held = dict.fromkeys(quantity for own in source.held.values() for quantity in own)
         remedy = f"choose from its {', '.join(held)}, of {', '.join(words)}"
         raise UnsupportedError(product.folder, f"the product has no {what}", remedy)
-    rows, notes = source_rows(source, measures, covered), [AS_STORED]
+    rows, notes = source_table(source, measures, covered).rows(), [AS_STORED]
     if properties["gypsum:gridding"]["method"] == "nearest neighbour":
         # The map is a rectangle round the swath, and much of it was never seen.
         seen = {

@@ -1,5 +1,6 @@
 """The rows that one Level-1 scene adds to a site table, by way of the block function."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -16,44 +17,44 @@ from ...chain.layer_choice import band_words, choose_layers, sun_zenith_range_de
 from ...chain.neighbourhoods import surveys
 from ...chain.plan import Plan
 from ...core.block import Block
-from ...core.describe import describe_band
+from ...core.describe import describe_band, plain
 from ...core.layer import GROUND, Layer
-from .columns import band_columns, is_withdrawn, source_rows
+from .columns import band_columns, is_withdrawn, places_deg, source_table
 from .measure import Measurement
 from .measures import QUANTITIES, choose_measures
 from .selection import sites_in
-from .table import Row
+from .table import Columns, Row, SiteTable
 from .tallies import Sample, Tally
 from .uncertainty import Sigmas, pixel_uncertainty
 
 
-def site_rows(
+def site_table(
     scene: Scene,
     sites: Sequence[Site],
     config: Config,
     per_detector: bool = False,
     surveyed: Callable[[Plan], None] = lambda _: None,
-) -> list[Row]:
+) -> SiteTable:
     """Survey a scene and measure its sites. One that covers none is not read."""
-    if not (covered := sites_in(scene, sites)):
-        return []
-    rows: list[Row] = []
-    with keep_open():
-        for plan, own in surveys(scene, config, covered):
-            surveyed(plan)
-            rows += plan_rows(plan, own, per_detector, config.bands)
-    return rows
+    tables = []
+    if covered := sites_in(scene, sites):
+        with keep_open():
+            for plan, own in surveys(scene, config, covered):
+                surveyed(plan)
+                tables.append(plan_table(plan, own, per_detector, config.bands))
+    return SiteTable.joined(tables)
 
 
-def plan_rows(
+def plan_table(
     plan: Plan,
     sites: Sequence[Site],
     per_detector: bool = False,
     wanted: Sequence[str] | None = None,
-) -> list[Row]:
+) -> SiteTable:
     """A row for each site and quantity of the bands and indices ``wanted``, or of every band."""
     source = _Level1(plan, per_detector)
-    return source_rows(source, choose_measures(source.held, band_words(plan.scene), wanted), sites)
+    measures = choose_measures(source.held, band_words(plan.scene), wanted)
+    return source_table(source, measures, sites)
 
 
 def _site_layers(plan: Plan) -> list[Layer]:
@@ -116,32 +117,34 @@ class _Level1:
     def locate(self, sites: Sequence[Site], grid: Grid) -> list[Region | None]:
         return locate_all(sites, self._scene, grid)
 
-    def angles(self, neighbours: Sequence[Measurement]) -> list[Row]:
-        middles = np.array([each.middle for each in neighbours])[..., 0].T
-        (rows, down), (cols, across) = (np.unique(at, return_inverse=True) for at in middles)
-        scene = self._scene
-        angles = scene.geometry.angles(*neighbours[0].grid.positions_in(scene.grid, rows, cols))
-        named = angles._asdict() | {"relative_azimuth_deg": angles.relative_azimuth_deg}
-        return [
-            {name: round(angle[at].item(), 4) for name, angle in named.items()}
-            for at in zip(down, across, strict=True)
-        ]
+    def _angles(self, measured: Measurement) -> Columns:
+        """Neighbours are worked out together, on the lattice of their rows and columns."""
+        scene, columns = self._scene, defaultdict(lambda: np.empty(len(measured.regions)))
+        for numbers in measured.neighbours:
+            middles = measured.middles[:, numbers]
+            (rows, down), (cols, across) = (np.unique(at, return_inverse=True) for at in middles)
+            angles = scene.geometry.angles(*measured.grid.positions_in(scene.grid, rows, cols))
+            named = angles._asdict() | {"relative_azimuth_deg": angles.relative_azimuth_deg}
+            for name, angle in named.items():
+                columns[name][numbers] = angle[down, across]
+        return {name: column.round(4) for name, column in columns.items()}
 
-    def circumstances(self, site: Site, measured: Measurement) -> Row:
+    def circumstances(self, sites: Sequence[Site], measured: Measurement) -> Columns:
         plan, scene = self._plan, self._scene
-        lon_deg, lat_deg = site.centre
-        if site.in_pixels:
-            middle = measured.grid.positions_in(scene.grid, *measured.middle)
-            lon_deg, lat_deg = scene.geometry.lonlat(*middle)
-        return {
+
+        def lonlat(rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return scene.geometry.lonlat(*measured.grid.positions_in(scene.grid, rows, cols))
+
+        lon_deg, lat_deg = places_deg(sites, measured, lonlat)
+        return self._angles(measured) | {
             "scene": scene.id,
             "sensor": scene.sensor.name,
-            "time": scene.time,
+            "time": plain(scene.time),
             "atmosphere_method": plan.config.atmosphere.method if plan.atmosphere else None,
             "generation": scene.generation,
             "earth_sun_distance_au": scene.earth_sun_distance_au,
-            "longitude_deg": np.asarray(lon_deg).round(6).item(),
-            "latitude_deg": np.asarray(lat_deg).round(6).item(),
+            "longitude_deg": lon_deg,
+            "latitude_deg": lat_deg,
             "processed": scene.processed and scene.processed.isoformat(),
             "measured_on": "level-1",
             "partial_survey": " ".join(plan.partial_survey) or None,
@@ -151,12 +154,14 @@ class _Level1:
         role = self._layers[band, quantity].role if quantity == "harmonised" else None
         return band_columns(band, describe_band(self._scene.bands[band]), role)
 
-    def uncertainty(self, tally: Tally, band: str, quantity: str, sun_zenith_deg: float) -> Sigmas:
+    def uncertainty(
+        self, tally: Tally, band: str, quantity: str, sun_zenith_deg: np.ndarray
+    ) -> Sigmas:
         own, distance_au = self._scene.bands[band], self._scene.earth_sun_distance_au
         return pixel_uncertainty(tally, own, quantity, sun_zenith_deg, distance_au)
 
     def withdrawn(self, band: str, quantity: str) -> bool:
         return is_withdrawn(self._scene.bands[band], quantity)
 
-    def elevations_m(self, row: Row) -> tuple[float, ...]:
-        return () if row["elevation_m"] is None else (row["elevation_m"],)
+    def elevations_m(self, measured: Measurement) -> list[np.ndarray]:
+        return [own for name, own in measured.conditions.items() if name == "elevation_m"]

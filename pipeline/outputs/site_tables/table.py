@@ -1,9 +1,12 @@
 """The site table. docs/sites.md says what each column holds."""
 
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ....sensors.io.places import Place
 from ....sensors.io.tables import write_rows
@@ -12,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
+Columns = dict[str, Any]
+"""Some columns: each an array, or one value for all rows."""
 
 FORMAT_VERSION = 1
 
@@ -46,6 +51,7 @@ COLUMNS = {
     "format_version": "int64",
 }
 """Each name, with its type in a DataFrame."""
+_ARRAY_TYPES = {name: k if k in (_NUMBER, "int64") else object for name, k in COLUMNS.items()}
 
 ORDER = ("site", "time", "scene")
 """Rows are sorted by these, and otherwise stay in the order of bands and quantities."""
@@ -57,14 +63,76 @@ def write_site_table(rows: Iterable[Row], path: Place) -> None:
     write_rows(list(COLUMNS), (map(row.get, COLUMNS) for row in ordered), path)
 
 
-def site_frame(rows: Sequence[Row]) -> "pd.DataFrame":
-    import numpy as np
-    import pandas as pd
+@dataclass(frozen=True)
+class SiteTable:
+    """An array for each of `COLUMNS`. A missing number is NaN, and anything else missing None."""
 
-    # Given the rows themselves, pandas would spend longer on guessing each column's type.
-    cells = np.fromiter(chain.from_iterable(map(row.get, COLUMNS) for row in rows), object)
-    table = pd.DataFrame(cells.reshape(-1, len(COLUMNS)), columns=list(COLUMNS), dtype=object)
-    table["time"] = pd.to_datetime(table["time"], utc=True, format="ISO8601")
-    for name in (name for name, kind in COLUMNS.items() if kind == _TEXT):
-        table[name] = table[name].where(table[name].notna(), "")
-    return table.astype(COLUMNS).sort_values(list(ORDER), kind="stable", ignore_index=True)
+    columns: Mapping[str, np.ndarray]
+
+    @classmethod
+    def of_columns(cls, columns: Columns, length: int) -> "SiteTable":
+        """Those that are not given are missing."""
+        arrays = {name: np.empty(length, _ARRAY_TYPES[name]) for name in COLUMNS}
+        for name, array in arrays.items() if length else ():
+            array[:] = columns.get(name)
+        return cls(arrays)
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Row]) -> "SiteTable":
+        cells = np.fromiter(chain.from_iterable(map(row.get, COLUMNS) for row in rows), object)
+        columns = dict(zip(COLUMNS, cells.reshape(-1, len(COLUMNS)).T, strict=True))
+        return cls.of_columns(columns, len(rows))
+
+    @classmethod
+    def joined(cls, tables: Iterable["SiteTable"]) -> "SiteTable":
+        parts = [table for table in tables if len(table)] or [cls.of_rows([])]
+        if len(parts) == 1:
+            return parts[0]
+        return cls({name: np.concatenate([part[name] for part in parts]) for name in COLUMNS})
+
+    def __len__(self) -> int:
+        return len(self["site"])
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def at(self, index: np.ndarray) -> "SiteTable":
+        """Some rows, by their numbers or by a mask."""
+        return SiteTable({name: column[index] for name, column in self.columns.items()})
+
+    def among(self, name: str, values: Iterable[object]) -> np.ndarray:
+        """True in the rows where a column has one of some values."""
+        return np.fromiter(map(set(values).__contains__, self[name]), bool, len(self))
+
+    def with_column(self, name: str, values: Any) -> "SiteTable":
+        return SiteTable({**self.columns, name: np.full(len(self), values, _ARRAY_TYPES[name])})
+
+    def rows(self) -> list[Row]:
+        """As strict JSON."""
+        cells = zip(*(_cells(self[name]) for name in COLUMNS), strict=True)
+        return list(map(dict, map(zip, repeat(tuple(COLUMNS)), cells)))
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        def typed(name: str, kind: str) -> Any:
+            column = self[name]
+            if name == "time":
+                return pd.to_datetime(column, utc=True, format="ISO8601").astype(kind)
+            return pd.Series(
+                np.where(pd.isna(column), "", column) if kind == _TEXT else column, dtype=kind
+            )
+
+        table = pd.DataFrame({name: typed(name, kind) for name, kind in COLUMNS.items()})
+        return table.sort_values(list(ORDER), kind="stable", ignore_index=True)
+
+
+def as_array(name: str, values: Sequence[Any]) -> np.ndarray:
+    """Values of one of `COLUMNS`, in the type that `SiteTable` holds them in."""
+    return np.array(values, _ARRAY_TYPES[name])
+
+
+def _cells(column: np.ndarray) -> list[Any]:
+    if column.dtype == _NUMBER and not (finite := np.isfinite(column)).all():
+        column = np.where(finite, column, np.array(None))
+    return column.tolist()

@@ -11,7 +11,7 @@ from gypsum.pipeline import Config, process
 from gypsum.pipeline.batch.fetching import needs_of
 from gypsum.pipeline.batch.tasks import identify
 from gypsum.pipeline.core.filters import SceneFilter
-from gypsum.pipeline.outputs.site_tables.rows import site_rows
+from gypsum.pipeline.outputs.site_tables.rows import site_table
 from gypsum.sensors import GypsumError, open_scene
 from gypsum.sensors.containers.sketches import Sketch
 from gypsum.sensors.containers.tiles import RemoteTiff
@@ -49,7 +49,7 @@ def sites(local):
 
 @pytest.fixture(scope="module")
 def local_rows(local, sites):
-    return site_rows(local, sites, GIVEN)
+    return site_table(local, sites, GIVEN).rows()
 
 
 def remote_rows(server, sites, config, scratch):
@@ -57,7 +57,7 @@ def remote_rows(server, sites, config, scratch):
     (product,) = staged(found, scratch, needs_of(config, SceneFilter(), sites, in_parts=True))
     if isinstance(product, GypsumError):
         raise product
-    return site_rows(read_product(product, config.read), sites, config)
+    return site_table(read_product(product, config.read), sites, config).rows()
 
 
 def share_moved(server):
@@ -77,7 +77,10 @@ def test_without_a_survey_far_sites_agree_exactly(server, local_rows, sites, tmp
 
 def test_a_partial_survey_is_close_and_says_so(server, local, sites, tmp_path):
     config = Config(bands="blue")
-    rows, truth = remote_rows(server, sites, config, tmp_path), site_rows(local, sites, config)
+    rows, truth = (
+        remote_rows(server, sites, config, tmp_path),
+        site_table(local, sites, config).rows(),
+    )
     for row, true in zip(rows, truth, strict=True):
         assert (row["partial_survey"], true["partial_survey"]) == ("destriping atmosphere", None)
         assert row["count"] == true["count"] > 0
@@ -103,7 +106,7 @@ def test_a_bucket_is_read_by_ranges_too(folder, local_rows, sites, tmp_path):
     with s3_server() as s3:
         (found,) = find_inputs([f"{upload(s3, folder, 's3://ranges/scene')}/{NAME}_MTL.txt"])
         (product,) = staged(found, tmp_path, needs)
-        rows = site_rows(read_product(product, GIVEN.read), sites, GIVEN)
+        rows = site_table(read_product(product, GIVEN.read), sites, GIVEN).rows()
     assert rows == local_rows
     assert not list(tmp_path.rglob("*.TIF"))
 

@@ -5,7 +5,7 @@ import pytest
 
 from gypsum.pipeline import Config, calibrate
 from gypsum.pipeline.demo.landsat import landsat_grid, write_landsat
-from gypsum.pipeline.outputs.site_tables.rows import site_rows
+from gypsum.pipeline.outputs.site_tables.rows import site_table
 from gypsum.sensors import open_scene
 from gypsum.sites import load_sites
 from support.atmosphere import GIVEN
@@ -69,7 +69,7 @@ def test_harmonised_alone_puts_an_old_mss_product_on_the_later_scale(tmp_path):
     assert before["nbar_B1"].values.mean() > 1.2 * after["nbar_B1"].values.mean()
     for name in ("harmonised_green", "harmonised_red", "harmonised_nir"):
         assert before[name].values == pytest.approx(after[name].values, rel=0.01)
-    rows = site_rows(old, load_sites("pixels:2,2,4,4"), config)
+    rows = site_table(old, load_sites("pixels:2,2,4,4"), config).rows()
     flagged = {row["quantity"] for row in rows if "withdrawn-calibration" in row["flags"]}
     assert flagged == {"radiance", "toa", "nbar"}
 

@@ -12,7 +12,7 @@ from pyhdf.SD import SD
 
 from gypsum.pipeline import Config, calibrate
 from gypsum.pipeline.chain.survey import survey
-from gypsum.pipeline.outputs.site_tables.rows import plan_rows, site_rows
+from gypsum.pipeline.outputs.site_tables.rows import plan_table, site_table
 from gypsum.sensors import open_scene
 from gypsum.sensors.model.counts import Qa
 from gypsum.sensors.model.grid import Grid
@@ -65,8 +65,8 @@ def test_plots_that_share_a_block_have_the_rows_that_each_has_alone(shared, monk
     wanted = ["B4", "B6", "ndvi"]
     windows, block = [], type(plan.level1).block
     monkeypatch.setattr(type(plan.level1), "block", lambda *at: windows.append(at) or block(*at))
-    together, shared_windows = plan_rows(plan, sites, wanted=wanted), len(windows)
-    alone = [row for site in sites for row in plan_rows(plan, [site], wanted=wanted)]
+    together, shared_windows = plan_table(plan, sites, wanted=wanted).rows(), len(windows)
+    alone = [row for site in sites for row in plan_table(plan, [site], wanted=wanted).rows()]
     assert together == alone and len({row["mean"] for row in alone}) > len(sites)
     assert shared_windows < (len(windows) - shared_windows) / 3
 
@@ -208,7 +208,9 @@ def test_a_correction_made_for_another_height_is_flagged(tmp_path):
 def test_a_window_of_an_unmapped_raster_by_detector_before_and_after_destriping(tmp_path):
     counts, scene = raw_scene(tmp_path)
     sites, config = load_sites("pixels:5,10,32,40", "White Sands"), TOA_ONLY.changed(destripe={})
-    rows = {(r["quantity"], r["detector"]): r for r in site_rows(scene, sites, config, True)}
+    rows = {
+        (r["quantity"], r["detector"]): r for r in site_table(scene, sites, config, True).rows()
+    }
     assert {row["site"] for row in rows.values()} == {"pixels:5,10,32,40"}
     assert_statistics(rows["dn", None], counts[5:37, 10:50].astype(float))
     assert_statistics(rows["dn", 1], counts[[16, 32], 10:50].astype(float))

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from affine import Affine
 
-from gypsum.pipeline.outputs.site_tables.duplicates import flag_duplicates
+from gypsum.pipeline.outputs.site_tables.duplicates import flag_duplicates, with_duplicates_flagged
 from gypsum.pipeline.outputs.site_tables.plot import save_series
 from gypsum.pipeline.outputs.site_tables.series_figure import series_figure
+from gypsum.pipeline.outputs.site_tables.table import SiteTable
 from gypsum.pipeline.outputs.site_tables.wide import wide_frame
 from gypsum.sensors import open_scene
 from gypsum.sensors.io.errors import GypsumWarning
@@ -29,6 +30,10 @@ def row(scene, mean, later_s=0.0, **columns):
     return given | band | rest | columns
 
 
+def table_of(rows):
+    return SiteTable.of_rows([each | {"count": 9, "format_version": 1} for each in rows])
+
+
 @pytest.mark.parametrize(
     ("newer", "expected"),
     [
@@ -41,6 +46,8 @@ def test_the_older_is_the_duplicate_unless_only_it_has_the_pixels(newer, expecte
     rows = [row("z", 0.3, processed="2014-01-01"), row("a_20170204", 0.3, 0.2, flags=newer)]
     with pytest.warns(GypsumWarning, match="another processing"):
         assert [each["flags"] for each in flag_duplicates(rows)] == expected
+        table = with_duplicates_flagged(table_of([row("later", 0.3, 60), *rows]))
+    assert table["flags"].tolist() == ["", *expected]
 
 
 def test_the_next_scene_another_band_and_another_sensor_are_no_duplicates():
@@ -75,8 +82,8 @@ def test_the_plot_keeps_to_one_quantity_and_shows_flagged_means_hollow():
 
 
 def test_only_a_plot_of_gypsums_is_replaced(tmp_path):
-    path, rows = tmp_path / "table.png", [row("a", 0.3)]
-    assert save_series(rows, None, path) and not save_series([], None, path)
+    path, rows = tmp_path / "table.png", table_of([row("a", 0.3)])
+    assert save_series(rows, None, path) and not save_series(table_of([]), None, path)
     assert not path.exists()
     path.write_bytes(b"mine")
     with pytest.warns(GypsumWarning, match="in the way"):

@@ -8,7 +8,7 @@ from pyproj import Transformer
 from scipy.ndimage import map_coordinates
 
 from gypsum.pipeline import Config
-from gypsum.pipeline.outputs.site_tables.rows import plan_rows
+from gypsum.pipeline.outputs.site_tables.rows import plan_table
 from gypsum.pipeline.stages.normalisation.horizons import gradient_m, sky_view
 from gypsum.pipeline.stages.normalisation.illumination import light_shares
 from gypsum.sensors import GypsumError
@@ -205,7 +205,7 @@ def test_heights_with_no_unit_on_a_map_in_feet_get_a_note(tmp_path):
 
 
 def test_a_site_in_the_shade_of_a_hill_is_not_called_cloudy(dem):
-    rows = plan_rows(plan_of(bare(), "nbar,nbart", dem), load_sites("pixels:0,0,100,100"))
+    rows = plan_table(plan_of(bare(), "nbar,nbart", dem), load_sites("pixels:0,0,100,100")).rows()
     flags = {row["quantity"]: row["flags"].split() for row in rows}
     assert "terrain-shadow" in flags["nbart"] and "cloud" not in flags["nbart"]
     assert "terrain-shadow" not in flags["nbar"]
