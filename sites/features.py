@@ -18,7 +18,7 @@ from ..sensors.io.table_layout import name_key
 from ..sensors.io.table_values import is_blank
 from ..sensors.io.tables import warn_of_ignored
 from .outlines import OutlineError, bounding_box, checked, circle, square, to_lonlat
-from .site import Site
+from .site import Site, outline_hashes
 
 POINT_SIZE_M = 90.0
 """The side of the square round a point that is given no size: three Landsat pixels."""
@@ -159,8 +159,9 @@ class _Reader:
 
     def _once_each(self, sites: dict[int, Site]) -> dict[int, Site]:
         distinct, unsure = {}, {}
-        for number, site in sites.items():
-            key = site.name.casefold(), site.outline_hash
+        hashes = outline_hashes(list(sites.values()))
+        for (number, site), outline_hash in zip(sites.items(), hashes, strict=True):
+            key = site.name.casefold(), outline_hash
             _, first = distinct.setdefault(key, (number, site))
             if site.elevation_m not in (None, first.elevation_m):
                 unsure[first.name] = True

@@ -61,7 +61,7 @@ def load_sites(*specs: SiteSpec | Iterable[SiteSpec]) -> list[Site]:
     found: dict[str, Site] = {}
     for site in _resolve(specs):
         first = found.setdefault(site.name.casefold(), site)
-        if first.outline_hash != site.outline_hash:
+        if first is not site and first.outline_hash != site.outline_hash:
             origins = " and ".join(_origin(each) for each in (first, site))
             cause = f"two sites, from {origins}, have this name and different outlines"
             raise SettingsError(site.name, cause, "rename one")

@@ -1,9 +1,7 @@
 """``gypsum sites``."""
 
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -28,8 +26,6 @@ from .wrapping import check_output
 app = typer.Typer(help="Test sites: list them, find new ones, measure them.", no_args_is_help=True)
 
 _SITE_HELP = "A catalogue name, a file, LON,LAT,SIZE_M or WEST,SOUTH,EAST,NORTH. May be repeated."
-_LONG_TABLE_ROWS = 10_000
-"""While a longer one is written, a worker draws its plot."""
 
 
 @app.command("list", context_settings={"ignore_unknown_options": True})
@@ -107,12 +103,12 @@ def extract(
     if scheduler is None:
         warm_up()
     from ...sites.loading import load_sites
+    from ..batch.drawing import Drawer
     from ..batch.extraction import cautions, check_layout, measure_inputs
     from ..batch.notes import Notes
-    from ..batch.runner import Runner
     from ..chain.config import Config
     from ..core.filters import SceneFilter
-    from ..outputs.site_tables.plot import draw, first_sites, save_drawn
+    from ..outputs.site_tables.plot import save_drawn
     from ..outputs.site_tables.product_rows import asked_quantities
     from ..outputs.site_tables.wide import wide_frame
     from .progress import Display, print_notes
@@ -120,32 +116,28 @@ def extract(
     place = as_place(output)
     check_output(place, site)
     check_layout(wide, per_detector)
-    checked, sites = (
-        Config.load(config, with_flags(settings, products, bands, workers)),
-        load_sites(site),
-    )
+    checked = Config.load(config, with_flags(settings, products, bands, workers))
     wanted = SceneFilter.parse(start, end, sensor, max_cloud)
     notes, quantities = Notes(checked, wanted), asked_quantities(checked)
-    with (
-        connect(workers, scheduler) if scheduler else nullcontext() as client,
-        Display() as display,
-    ):
-        choices = checked, client, per_detector, wanted, notes
-        outcomes, rows = measure_inputs(inputs, sites, *choices, lambda o: display.finished([o]))
-    status = Counter(each.code if each.status == "skipped" else each.status for each in outcomes)
-    scenes = ", ".join(f"{count} {word}" for word, count in status.items())
-    if status["failed"] and not rows and place.exists():  # as when a token has expired
-        warn(f"Scenes: {scenes}. Nothing was measured, so {place} is left as it was.")
-        raise typer.Exit(1)
-    with ThreadPoolExecutor(1) as thread, Runner(None, checked.run) as runner:
-        drawing = partial(draw, *first_sites(rows), quantities)
-        if plot and len(rows) > _LONG_TABLE_ROWS and checked.run.workers != 1:
-            drawing = thread.submit(runner.call, drawing, source=str(plot_path(place))).result
-        table = wide_frame(rows.rows(), quantities) if wide else rows.frame()
+    with Drawer(on_a_worker=plot and not scheduler and checked.run.workers != 1) as drawer:
+        sites = load_sites(site)
+        with (
+            connect(workers, scheduler) if scheduler else nullcontext() as client,
+            Display() as display,
+        ):
+            choices = sites, checked, client, per_detector, wanted, notes
+            outcomes, long = measure_inputs(inputs, *choices, lambda o: display.finished([o]))
+        status = Counter(o.code if o.status == "skipped" else o.status for o in outcomes)
+        scenes = ", ".join(f"{count} {word}" for word, count in status.items())
+        if status["failed"] and not long and place.exists():  # as when a token has expired
+            warn(f"Scenes: {scenes}. Nothing was measured, so {place} is left as it was.")
+            raise typer.Exit(1)
+        drawn = drawer.begin(long, quantities)
+        table = wide_frame(long.rows(), quantities) if wide else long.frame()
         write_table(table, place)
-        image = drawing() if plot else None
+        image = drawn() if plot else None
     print_notes(notes)
-    for message in (*notes.warnings(outcomes), *cautions(rows, outcomes, sites, per_detector)):
+    for message in (*notes.warnings(outcomes), *cautions(long, outcomes, sites, per_detector)):
         warn(message)
     if plot and save_drawn(image, plot_path(place)):
         typer.echo(f"The series are drawn in {plot_path(place)}.")

@@ -19,15 +19,19 @@ _POWERS = np.array([10**n for n in range(23)], float)
 
 def rounded(values: np.ndarray, digits: int) -> np.ndarray:
     """To significant digits, so that a table shows no more of them than mean anything."""
-    result = np.where(np.isfinite(values), values, np.nan)
-    size = np.abs(result)
-    decimals = digits - 1 - np.floor(np.log10(np.where(size > 0, size, 1))).astype(int)
-    scale = _POWERS.take(decimals, mode="clip")
-    scaled = result * scale
+    finite = np.where(np.isfinite(values), values, np.nan)
+    size = np.abs(finite)
+    return _to_places(finite, digits - 1 - np.floor(np.log10(np.where(size > 0, size, 1))))
+
+
+def _to_places(values: np.ndarray, places: np.ndarray | int) -> np.ndarray:
+    """As Python's `round`, which alone is exact near a tie, and for extreme powers of ten."""
+    places = np.full(len(values), places, int)
+    scale = _POWERS.take(places, mode="clip")
+    scaled = values * scale
     result = np.rint(scaled) / scale
-    # Scaling is not exact for the very large and the very small, and may turn a near tie into one.
-    for at in np.flatnonzero((decimals < 0) | (decimals >= len(_POWERS)) | (scaled % 1 == 0.5)):
-        result[at] = float(f"{values[at]:.{digits}g}")
+    for at in np.flatnonzero((places < 0) | (places >= len(_POWERS)) | (scaled % 1 == 0.5)):
+        result[at] = round(float(values[at]), int(places[at]))
     return result
 
 
@@ -48,7 +52,7 @@ def accounts(
     fractions = lost | {"fill": np.maximum(0.0, 1 - coverage - sum(lost.values()))}
     fractions |= {kind: pixels[kind] * per_pixel for kind in ("snow", "untested")}
     columns = {"count": count, "coverage": rounded(coverage, 6)}
-    columns |= {f"{kind}_fraction": fraction.round(8) for kind, fraction in fractions.items()}
+    columns |= {f"{kind}_fraction": _to_places(own, 8) for kind, own in fractions.items()}
     cloud, shadow = columns["cloud_fraction"], columns["shadow_fraction"]
     by_terrain = pixels["terrain_shadow"] / np.maximum(pixels["shadow"], 1)
     trace = TRACE * count

@@ -1,6 +1,7 @@
-"""The plot beside a site table, as a file. Only `draw` loads Matplotlib."""
+"""The plot beside a site table, as a file. Matplotlib is loaded only to draw it."""
 
 from collections.abc import Collection, Sequence
+from importlib import import_module
 from io import BytesIO
 
 import numpy as np
@@ -30,6 +31,12 @@ def draw(rows: Sequence[Row], more_sites: int, quantities: Collection[str] | Non
     image = BytesIO()
     figure.savefig(image, format="png", dpi=120, metadata={"Software": _SOFTWARE})
     return image.getvalue()
+
+
+def load_matplotlib() -> None:
+    """So that `draw` need not wait for it."""
+    import_module(".series_figure", __package__)
+    import_module("matplotlib.backends.backend_agg")
 
 
 def save_series(table: SiteTable, quantities: Collection[str] | None, path: Place) -> bool:
