@@ -106,6 +106,11 @@ class Block:
 
     def around(self, margin: int) -> tuple["Block", tuple[slice, slice]]:
         """This block with up to ``margin`` more of its pixels each side, and its place in that."""
+        if margin == 0:
+            return self, np.s_[0 : self.shape[0], 0 : self.shape[1]]
+        return self.once(("around", margin), partial(self._around, margin))
+
+    def _around(self, margin: int) -> tuple["Block", tuple[slice, slice]]:
         row, col, height, width, step = self.window
         above, before = min(margin, row // step), min(margin, col // step)
         top, left = row - above * step, col - before * step
@@ -214,6 +219,9 @@ class Block:
 
     def bt(self, name: str) -> np.ndarray:
         """Brightness temperature at the sensor, in kelvin."""
+        if self.outer:
+            wider, inner = self.outer
+            return wider.bt(name)[inner]
         k1, k2 = self.scene.bands[name].k1_w_m2_sr_um, self.scene.bands[name].k2_kelvin
         assert k1 is not None and k2 is not None
         return self.once(

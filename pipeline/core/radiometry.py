@@ -26,5 +26,9 @@ def brightness_temperature_k(
     radiance: np.ndarray, k1_w_m2_sr_um: float, k2_kelvin: float
 ) -> np.ndarray:
     """The inverse of Planck's law for a band; NaN where radiance is not positive."""
-    positive = np.where(radiance > 0, radiance, np.nan)
-    return float(k2_kelvin) / np.log(float(k1_w_m2_sr_um) / positive + 1)
+    kelvin = np.array(radiance, np.result_type(radiance, 1.0))
+    if not np.fmin.reduce(kelvin, axis=None, initial=1) > 0:
+        kelvin[kelvin <= 0] = np.nan
+    np.divide(float(k1_w_m2_sr_um), kelvin, out=kelvin)
+    kelvin += 1
+    return np.divide(float(k2_kelvin), np.log(kelvin, out=kelvin), out=kelvin)

@@ -58,8 +58,8 @@ class Counts(NamedTuple):
         return self.valid if self.flags is None else self.valid & (self.flags == 0)
 
     def cut(self, part: tuple[slice, slice]) -> "Counts":
-        """A copy of some rows and columns."""
-        inside = Counts(self.values[part].copy(), self.valid[part].copy())
+        """Some rows and columns. The masks, which are read many times, are made contiguous."""
+        inside = Counts(self.values[part], self.valid[part].copy())
         return inside if self.flags is None else inside.flagged(self.flags[part].copy())
 
     def flagged(self, flags: np.ndarray) -> "Counts":

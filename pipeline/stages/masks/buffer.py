@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ....sensors.model.counts import Qa
-from ....sensors.model.grid import Window
 from ...core.block import Block
 
 TOUCHING = 1.5
@@ -26,12 +25,9 @@ def near_cloud(flags: Callable[[Block], np.ndarray], block: Block, distance_m: f
     if (step := block.window.step) > 1:
         whole = block.level1.block(block.grid, block.window._replace(step=1))
         return near_cloud(flags, whole, distance_m)[::step, ::step]
-    radius = radius_px(block, distance_m)
-    wider, inner = block.around(int(radius) + 1)
-    if block.outer and block.outer[0].window == wider.window:
-        cloud = flags(block.outer[0]) & Qa.CLOUD != 0
-    else:
-        cloud = _cloud_by_strips(flags, block, wider, inner)
+    radius = _radius_px(block, distance_m)
+    wider, inner = block.around(margin_px(block, distance_m))
+    cloud = flags(wider) & Qa.CLOUD != 0
     if block.grid.resolution_m < SPECK_M and cloud.any():
         around = _count_around(cloud)
         near = (around > 0) | dilated(cloud & (around > 2), radius)
@@ -40,19 +36,13 @@ def near_cloud(flags: Callable[[Block], np.ndarray], block: Block, distance_m: f
     return (near & ~cloud)[inner]
 
 
-def radius_px(block: Block, distance_m: float) -> float:
+def margin_px(block: Block, distance_m: float) -> int:
+    """How far around a block `near_cloud` tests. For a thinned block it tests another."""
+    return int(_radius_px(block, distance_m)) + 1 if distance_m and block.window.step == 1 else 0
+
+
+def _radius_px(block: Block, distance_m: float) -> float:
     return max(distance_m / block.grid.resolution_m, TOUCHING)
-
-
-def _cloud_by_strips(
-    flags: Callable[[Block], np.ndarray], block: Block, wider: Block, inner: tuple[slice, slice]
-) -> np.ndarray:
-    cloud = np.zeros(wider.shape, bool)
-    cloud[inner] = flags(block) & Qa.CLOUD != 0
-    for strip in _margin(wider.window, block.window):
-        place = strip._replace(row=strip.row - wider.window.row, col=strip.col - wider.window.col)
-        cloud[place.slices] = flags(block.level1.block(block.grid, strip)) & Qa.CLOUD != 0
-    return cloud
 
 
 def _count_around(mask: np.ndarray) -> np.ndarray:
@@ -60,18 +50,6 @@ def _count_around(mask: np.ndarray) -> np.ndarray:
     padded = np.pad(mask, 1).view(np.uint8)
     rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
     return rows[:-2] + rows[1:-1] + rows[2:]
-
-
-def _margin(outer: Window, inner: Window) -> list[Window]:
-    """The strips above, below, left and right of a window, so that it is not read again."""
-    bottom, right = inner.row + inner.height, inner.col + inner.width
-    strips = (
-        outer._replace(height=inner.row - outer.row),
-        outer._replace(row=bottom, height=outer.row + outer.height - bottom),
-        inner._replace(col=outer.col, width=inner.col - outer.col),
-        inner._replace(col=right, width=outer.col + outer.width - right),
-    )
-    return [strip for strip in strips if strip.height and strip.width]
 
 
 def dilated(mask: np.ndarray, radius: float) -> np.ndarray:

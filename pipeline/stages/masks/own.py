@@ -63,23 +63,26 @@ class Bands(NamedTuple):
         known = block.cos_sun_zenith > MIN_COS_SUN_ZENITH
         saturated = np.zeros(block.shape, np.uint8)
         for role, name in self.names.items():
-            flags = block.counts(name).flags
-            if role != "kelvin" and flags is not None:
-                over = flags & Flag.SATURATED != 0
-                saturated[over] |= getattr(Saturated, role.upper(), 0)
+            _, valid, flags = block.counts(name)
+            if role == "kelvin":
+                valid = ~np.isnan(layers[role])
+            elif flags is not None:
+                over = (flags & Flag.SATURATED).astype(bool)
+                saturated |= over * np.uint8(getattr(Saturated, role.upper(), 0))
                 # Some providers give no count at all there. What saturates a band is white.
-                if (lost := over & np.isnan(layers[role])).any():
+                if (lost := over & ~valid).any():
                     white = np.fmax(layers["green"], layers["red"])
                     layers[role] = np.where(lost, white, layers[role])
-            known &= ~np.isnan(layers[role])
+                    valid = ~np.isnan(layers[role])
+            known &= valid
         toa = Toa(**{role: layers[role] for role in self.air})
         layers |= {role: air.removed(block, layers[role]) for role, air in self.air.items()}
         others = [layers[role] for role in ("green", "red", "nir")]
         if "blue" not in layers:
             layers["blue"] = estimated_blue(*others)
-        elif (over := saturated & Saturated.BLUE != 0).any():
-            estimate = estimated_blue(*(layer[over] for layer in others))
-            layers["blue"][over] = np.maximum(layers["blue"][over], estimate)
+        elif (over := np.flatnonzero(saturated & Saturated.BLUE != 0)).size:
+            estimate = estimated_blue(*(layer.take(over) for layer in others))
+            layers["blue"].put(over, np.maximum(layers["blue"].take(over), estimate))
         return Pixels(toa=toa, saturated=saturated, **layers), known
 
 
@@ -96,14 +99,15 @@ class OwnTests:
         """For a block that has been read."""
         near, toa = self.context.at(block), pixels.toa
         flags = is_water(toa) * np.uint16(Qa.WATER)
-        shaded = near & Near.SHADOW != 0
-        if shaded.any():
-            shaded &= toa.nir < SHADOW_BRIGHTNESS * block.field(self.context.background_nir)
-            flags[shaded & ~is_clear_water(toa)] = Qa.SHADOW
+        if (shaded := np.flatnonzero(near & Near.SHADOW != 0)).size:
+            sunlit_nir = block.field(self.context.background_nir).take(shaded)
+            shaded = shaded[toa.nir.take(shaded) < SHADOW_BRIGHTNESS * sunlit_nir]
+            flags.put(shaded[~is_clear_water(toa.at(shaded))], Qa.SHADOW)
         # Most pixels are plainly neither cloud nor snow, and are spared the costly tests.
-        pale = is_hazy(pixels)
-        flags[pale] = self._pale_flags(pixels.take(pale), near[pale], flags[pale])
-        flags[~known] = Qa.NOT_TESTED
+        if (pale := np.flatnonzero(is_hazy(pixels))).size:
+            flags.put(pale, self._pale_flags(pixels.at(pale), near.take(pale), flags.take(pale)))
+        if not known.all():
+            flags[~known] = Qa.NOT_TESTED
         return flags
 
     def _pale_flags(self, pixels: Pixels, near: np.ndarray, flags: np.ndarray) -> np.ndarray:

@@ -28,10 +28,11 @@ class CleanAir(NamedTuple):
     spherical_albedo: float
 
     def removed(self, block: Block, toa: np.ndarray) -> np.ndarray:
-        coupled = toa - block.field(self.path_reflectance)
-        coupled /= block.field(self.transmittance)
-        coupled /= 1 + self.spherical_albedo * coupled
-        return coupled
+        signal, divisor = block.field(self.path_reflectance), block.field(self.transmittance)
+        np.subtract(toa, signal, out=signal)
+        divisor += self.spherical_albedo * signal
+        signal /= divisor
+        return signal
 
 
 def correctable(scene: Scene, bands: Mapping[str, str]) -> dict[str, str]:

@@ -35,6 +35,9 @@ class Toa(NamedTuple):
     nir: np.ndarray
     blue: np.ndarray | None = None
 
+    def at(self, index: np.ndarray) -> "Toa":
+        return _taken(self, index)
+
 
 class Pixels(NamedTuple):
     """Reflectances without the air's own scattering; None for a band that the scene lacks."""
@@ -52,14 +55,11 @@ class Pixels(NamedTuple):
 
     def take(self, where: np.ndarray) -> "Pixels":
         """The pixels where a mask is true, in one dimension."""
-        index = np.flatnonzero(where)
+        return self.at(np.flatnonzero(where))
 
-        def taken(layer: Any) -> Any:
-            if isinstance(layer, tuple):
-                return type(layer)(*map(taken, layer))
-            return None if layer is None else layer.take(index)
-
-        return taken(self)
+    def at(self, index: np.ndarray) -> "Pixels":
+        """Those at some indices into the flattened block."""
+        return _taken(self, index)
 
     def measured(self, bits: int) -> np.ndarray:
         """Where none of these bands is saturated."""
@@ -69,6 +69,12 @@ class Pixels(NamedTuple):
     def haze(self) -> np.ndarray:
         """The haze optimised transform: about 0 for soil and plants, and more for what is white."""
         return self.blue - 0.5 * self.red
+
+
+def _taken(layers: Any, index: np.ndarray) -> Any:
+    if isinstance(layers, tuple):
+        return type(layers)(*(_taken(layer, index) for layer in layers))
+    return None if layers is None else layers.take(index)
 
 
 def contrast(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -95,7 +101,7 @@ def is_water(toa: Toa) -> np.ndarray:
     """Dark rock passes Fmask's test too, but is no brighter in green than in near infrared."""
     water = toa.nir < 0.85 * toa.green
     few = np.flatnonzero(water)
-    water.put(few, may_be_water(Toa(toa.green.take(few), toa.red.take(few), toa.nir.take(few))))
+    water.put(few, may_be_water(toa.at(few)))
     return water
 
 

@@ -11,7 +11,7 @@ from ....sensors.model.counts import Flag, Qa
 from ....sensors.model.scene import Scene
 from ...core.block import Block
 from ...core.protocols import Masks
-from .buffer import near_cloud, radius_px
+from .buffer import margin_px, near_cloud
 from .candidates import survey_sky
 from .own import MIN_COS_SUN_ZENITH, Bands, OwnTests
 from .rayleigh import clean_air, correctable
@@ -35,59 +35,65 @@ _ROLES = {
 @dataclass(frozen=True, eq=False)
 class SceneMasks:
     tests: Callable[[Block], np.ndarray]
+    """The provider's flags or gypsum's own. They are run on a block with its margin."""
     facts: dict[str, Any]
+    water_bands: tuple[str, ...] = ()
+    """Green, red and near infrared, where gypsum adds a test for water to the provider's flags."""
     near_cloud_m: float = 0.0
 
+    @property
+    def looks_for_cloud(self) -> bool:
+        return self.facts["cloud"]["origin"] != "not tested"
+
     def flags(self, block: Block) -> np.ndarray:
-        if block.outer:
-            wider, inner = block.outer
-            return self.flags(wider)[inner]
-        return block.once(self, partial(self.tests, block))
+        return block.once(("flags", self), partial(self._flags, block))
+
+    def _flags(self, block: Block) -> np.ndarray:
+        wider, inner = block.around(margin_px(block, self.near_cloud_m))
+        flags = self._tested(wider)[inner].copy()
+        if self.water_bands:
+            _flag_water(flags, block, self.water_bands)
+        return flags if self.looks_for_cloud else flags | Qa.NOT_TESTED
+
+    def _tested(self, block: Block) -> np.ndarray:
+        return block.once(self.tests, partial(self.tests, block))
 
     def margin_px(self, block: Block) -> int:
-        if isinstance(self.tests, PlainTests) or not self.near_cloud_m or block.window.step > 1:
-            return 0
-        return int(radius_px(block, self.near_cloud_m)) + 1
+        return margin_px(block, self.near_cloud_m) if isinstance(self.tests, OwnTests) else 0
 
     def near_cloud(self, block: Block) -> np.ndarray:
-        flags = self.flags
-        if isinstance(self.tests, PlainTests):  # the margin needs no test for water, nor its bands
-            flags = replace(self.tests, water_bands=())
-        return near_cloud(flags, block, self.near_cloud_m)
+        return near_cloud(self._tested, block, self.near_cloud_m)
 
     def record(self) -> dict[str, Any]:
         return self.facts | {"near_cloud_m": self.near_cloud_m}
 
 
 @dataclass(frozen=True, eq=False)
-class PlainTests:
-    """Flags that need no survey: the provider's, if they are used, and a test for water."""
+class ProviderTests:
+    """Those of the provider's flags that are used, if any."""
 
-    provider_bits: int
-    water_bands: tuple[str, ...]
-    """Green, red and near infrared, where the water test is gypsum's."""
+    bits: int
 
     def __call__(self, block: Block) -> np.ndarray:
-        given = block.provider_flags() if self.provider_bits else None
+        given = block.provider_flags() if self.bits else None
         if given is None:
-            flags = np.zeros(block.shape, np.uint16)
-        else:
-            flags = given & np.uint16(self.provider_bits | Qa.NOT_TESTED)
-        if self.water_bands:
-            dark = block.dark_pixels(self.water_bands[-1], BRIGHTEST_WATER_NIR)
-            if (dark := dark[flags.take(dark) == 0]).size:
-                water = is_water(Toa(*(block.toa_at(name, dark) for name in self.water_bands)))
-                water &= block.cos_sun_zenith.take(dark) > MIN_COS_SUN_ZENITH
-                flags.put(dark[water], Qa.WATER)
-        return flags if self.provider_bits & Qa.CLOUD else flags | Qa.NOT_TESTED
+            return np.zeros(block.shape, np.uint16)
+        return given & np.uint16(self.bits | Qa.NOT_TESTED)
+
+
+def _flag_water(flags: np.ndarray, block: Block, bands: tuple[str, ...]) -> None:
+    """Among the pixels that have no flag yet."""
+    dark = block.dark_pixels(bands[-1], BRIGHTEST_WATER_NIR)
+    if (dark := dark[flags.take(dark) == 0]).size:
+        water = is_water(Toa(*(block.toa_at(name, dark) for name in bands)))
+        water &= block.cos_sun_zenith.take(dark) > MIN_COS_SUN_ZENITH
+        flags.put(dark[water], Qa.WATER)
 
 
 def survey_masks(sample: Block, settings: MaskSettings) -> Masks:
     """The sample is read only where gypsum has to look for cloud itself."""
     masks = _chosen(sample, settings)
-    if masks.facts["cloud"]["origin"] == "not tested":
-        return masks
-    return replace(masks, near_cloud_m=settings.near_cloud_m)
+    return replace(masks, near_cloud_m=settings.near_cloud_m) if masks.looks_for_cloud else masks
 
 
 def tested_bands(scene: Scene, settings: MaskSettings) -> list[str]:
@@ -149,7 +155,7 @@ def _plain(given: int, bands: dict[str, str], reason: str) -> SceneMasks:
     if not given & Qa.WATER and all(role in bands for role in NEEDED):
         origins["water"], water_bands = "retrieved", tuple(bands[role] for role in NEEDED)
     untested = {name: reason for name in CLASSES if name not in origins}
-    return SceneMasks(PlainTests(given, water_bands), _facts(origins, untested, water_bands))
+    return SceneMasks(ProviderTests(given), _facts(origins, untested, water_bands), water_bands)
 
 
 def _own(sample: Block, bands: dict[str, str]) -> SceneMasks:
@@ -172,7 +178,8 @@ def _own(sample: Block, bands: dict[str, str]) -> SceneMasks:
         facts["notes"].append("Too little is clear to tell cloud by its temperature.")
     facts["overcast"] = sky.overcast
     tests = OwnTests(reader, sky, find_context(sample, pixels, known, sky))
-    in_doubt = np.count_nonzero(tests.flags(sample, pixels, known)[known] & Qa.NOT_TESTED)
+    flags = sample.once(tests, partial(tests.flags, sample, pixels, known))
+    in_doubt = np.count_nonzero(flags[known] & Qa.NOT_TESTED)
     if in_doubt > 0.01 * known.sum():
         share = in_doubt / known.sum()
         facts["notes"].append(f"Not tested: {share:.0%} of the scene may be cloud or ground.")
