@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
@@ -77,17 +77,20 @@ def kept_open(key: Hashable, opener: Callable[[], "DatasetReader"]) -> Iterator[
 
 @contextmanager
 def open_raster(
-    file: File, driver: str | None = "GTiff", level: int = 0
+    file: File, driver: str | None = "GTiff", level: int = 0, *, placed: bool = True
 ) -> Iterator["DatasetReader"]:
     """The dataset, or from ``level`` 1 an overview.
 
-    Naming the driver keeps a file from posing as one that points elsewhere.
+    Naming the driver keeps a file from posing as one that points elsewhere. Unless ``placed``, it
+    may lack its CRS and transform, which take most of the time of opening.
     """
     import rasterio
     from rasterio._err import CPLE_BaseError
     from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
     options: dict[str, Any] = {"overview_level": level - 1} if level else {}
+    if driver == "GTiff" and not placed:
+        options["georef_sources"] = "NONE"
     path, faults = "remote.tif", []
     if isinstance(file, RangedFile):
         options["opener"], faults = partial(_stream, file, path), file.faults
@@ -105,7 +108,7 @@ def open_raster(
             return rasterio.open(path, driver=driver, **options)
 
     try:
-        with kept_open((file, level), opener) as dataset:
+        with kept_open((file, level, placed), opener) as dataset:
             yield dataset
     except UnicodeEncodeError as error:
         raise UnreadableError(file, "its path is not UTF-8", "rename it") from error
@@ -158,7 +161,7 @@ class RasterSource:
         if middle == 0 or window.height * window.width < SHARED_PIXELS:
             return read(rows)
         # Opened first, as opening changes the warning filters, which two threads must not do.
-        with open_raster(self.file, self.driver), ThreadPoolExecutor(1) as other:
+        with self._opened(0), ThreadPoolExecutor(1) as other:
             lower = other.submit(read, rows[middle:])
             return np.concatenate([read(rows[:middle]), lower.result()])
 
@@ -166,8 +169,11 @@ class RasterSource:
         """A window of the image itself, or from ``level`` 1 of an overview."""
         if isinstance(self.file, RemoteTiff):
             fetch_spans([(self.file, self.file.spans([window], self.plane, level))])
-        with open_raster(self.file, self.driver, level) as dataset:
+        with self._opened(level) as dataset:
             return dataset.read(self.plane, window=_bounds(window))
+
+    def _opened(self, level: int) -> AbstractContextManager["DatasetReader"]:
+        return open_raster(self.file, self.driver, level, placed=False)
 
 
 @dataclass(frozen=True)
@@ -198,7 +204,7 @@ class MaskSource(RasterSource):
     """The mask that a raster holds for one plane: 0 where that is hidden."""
 
     def read_level(self, window: Window, level: int) -> np.ndarray:
-        with open_raster(self.file, self.driver, level) as dataset:
+        with self._opened(level) as dataset:
             return dataset.read_masks(self.plane, window=_bounds(window))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..io.ranges import fetch_spans
 from ..model.counts import PixelSource, gather, innermost
 from ..model.grid import Window
-from .rasters import RasterSource, open_raster
+from .rasters import RasterSource
 from .tiles import RemoteTiff
 
 NEAR_PIXELS = 1024
@@ -85,7 +85,7 @@ class Sketch(RasterSource):
         ]
         spans = (self.file.spans([self._scaled(*zone)], self.plane, zone[0]) for zone in zones)
         fetch_spans((self.file, each) for each in spans)
-        with open_raster(self.file, self.driver) as dataset:
+        with self._opened(0) as dataset:
             values = np.zeros(window.shape, dataset.dtypes[0])
         for level, part in zones:
             values[window.index_of(part)] = self._sample(level, part)
@@ -133,7 +133,7 @@ class Sketch(RasterSource):
 
     @cached_property
     def _keeps_fill_apart(self) -> bool:
-        with open_raster(self.file, self.driver) as dataset:
+        with self._opened(0) as dataset:
             return dataset.nodata == 0
 
     def _is_faithful(self, level: int, near: Window) -> bool:
