@@ -1,5 +1,6 @@
 """Where the ``gypsum`` command begins."""
 
+import os
 import sys
 
 from ...sensors.io.exports import lazy_exports
@@ -14,8 +15,10 @@ def main() -> None:
     """A run's workers take longest to load, so they begin before the options are even read."""
     words = sys.argv[1:]
     if words[:1] == ["process"] and not any(w.startswith(_NO_LOCAL_WORKERS) for w in words):
-        from ..batch.starting import warm_up
+        from ..batch.starting import WORKER_ENVIRONMENT, warm_up
 
+        # It serves here too: the idle threads of NumPy's BLAS would take a core from the workers.
+        os.environ.update(WORKER_ENVIRONMENT | dict(os.environ))
         warm_up()
     from .main import main as run
 
