@@ -22,6 +22,9 @@ from .orders import Order
 from .runner import Runner
 from .workers import host
 
+MOST_JOINS = 4
+"""Tasks that write one product's COGs. More would only wait for the disk."""
+
 Staged = Sequence[Product | GypsumError]
 
 
@@ -86,7 +89,10 @@ class SharedBench:
             for writer, count in self.call("begin", order, known).items():
                 calls = [("encode", writer, index) for index in range(count)]
                 blocks = runner.map(_task, calls, source)
-                runner.call(_task, "finish", writer, blocks, source=source)
+                shares = min(max(runner.workers.threads(), 1), MOST_JOINS)
+                calls = [("join", writer, blocks, share, shares) for share in range(shares)]
+                runner.map(_task, calls, source)
+                runner.call(_task, "describe", writer, blocks, source=source)
         except Exception:  # the archive's next scene may need the space
             shutil.rmtree(order.staging, ignore_errors=True)
             raise

@@ -35,11 +35,10 @@ from ..core.filters import SceneFilter
 from ..core.layer import by_grid
 from ..core.storage import STORAGE
 from ..core.version import PRODUCT_FORMAT_VERSION
+from ..outputs.flushing import flush_file, flush_product
 from ..outputs.folder.bucket import upload_product
-from ..outputs.folder.flushing import flush_product
 from ..outputs.folder.held import RUN_PROPERTY, SITE_ROWS
 from ..outputs.products.scene import ProductWriter
-from ..outputs.products.tiles import Encoded
 from ..outputs.site_tables.rows import plan_table
 from ..outputs.site_tables.selection import exchanged_in, site_window
 from ..outputs.site_tables.table import Row
@@ -167,7 +166,7 @@ def _begin(plan: Plan, order: Order) -> dict[Path, int]:
     for writer in writers:
         blocks = writer.blocks
         if sum(block.height * block.width for _, block in blocks) <= ONE_TASK_PIXELS:
-            writer.finish(map(writer.encode, range(len(blocks))))
+            writer.write()
             flush_product(writer.folder)
         else:
             # On disk, not in a worker's memory, where it would die with the worker.
@@ -182,12 +181,17 @@ def _writer(path: Path) -> ProductWriter:
     return pickle.loads(path.read_bytes())
 
 
-def encode(writer: Path, block: int) -> dict[str, Encoded]:
+def encode(writer: Path, block: int) -> Path:
     return _writer(writer).encode(block)
 
 
-def finish(writer: Path, blocks: Sequence[Mapping[str, Encoded]]) -> None:
-    _writer(writer).finish(blocks)
+def join(writer: Path, blocks: Sequence[Path], share: int, shares: int) -> None:
+    for path in _writer(writer).join(blocks, share, shares):
+        flush_file(path)
+
+
+def describe(writer: Path, blocks: Sequence[Path]) -> None:
+    _writer(writer).describe(blocks)
     flush_product(_writer(writer).folder)
 
 
@@ -196,12 +200,8 @@ def make_and_upload(order: Order, staging: S3Path) -> S3Path:
     # A name of its own for each try, since a worker thought dead may still be uploading.
     uploaded = staging / os.urandom(4).hex()
     try:
-        for writer, count in begin(order, {}).items():
-            blocks = []
-            for block in range(count):
-                check_in()  # each step has the whole time, as when they are shared out
-                blocks.append(encode(writer, block))
-            _writer(writer).finish(blocks)
+        for writer in begin(order, {}):
+            _writer(writer).write(check_in)  # each step has the whole time, as when shared out
         for name in order.targets:
             check_in()
             upload_product(order.built(name), uploaded / name)

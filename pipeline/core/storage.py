@@ -69,16 +69,17 @@ class Storage:
         pairs = present.view(np.uint16)  # each byte is one pixel
         counts = pairs[::2] + pairs[1::2]
         mixed = (counts != 0) & (counts != 0x0202)
-        rows, cols = np.divmod(np.flatnonzero(mixed), mean.shape[1])
-        squares = stored.reshape(len(mean), 2, -1, 2)[rows, :, cols]
-        held = self.present(squares)
-        total = np.where(held, squares, 0).sum(axis=1, dtype=np.float32).sum(axis=1)
-        mean[rows, cols] = total / held.sum(axis=(1, 2), dtype=np.float32)
+        squares, width = np.flatnonzero(mixed), stored.shape[1]
+        corners = 2 * squares + squares // mean.shape[1] * width + np.c_[[0, 1, width, width + 1]]
+        held = present.take(corners)
+        total = np.where(held, stored.take(corners), 0).sum(axis=0, dtype=np.float32)
+        mean.put(squares, total / held.sum(axis=0, dtype=np.float32))
 
 
 def _sum_of_four(values: np.ndarray) -> np.ndarray:
-    pairs = np.add(values[::2], values[1::2], dtype=np.float32)
-    return pairs[:, ::2] + pairs[:, 1::2]
+    pairs = values[::2].astype(np.float32)
+    pairs += values[1::2].astype(np.float32, copy=False)  # quicker than a cast within the sum
+    return (pairs.ravel()[::2] + pairs.ravel()[1::2]).reshape(len(pairs), -1)
 
 
 STORAGE: dict[Quantity, Storage] = {

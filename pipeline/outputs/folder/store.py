@@ -15,9 +15,9 @@ from ....sensors.io.errors import UnreadableError, UnsupportedError
 from ....sensors.io.places import Place, listed, map_in
 from ...core.items import ITEM
 from ...core.version import PRODUCT_FORMAT_VERSION
+from ..flushing import flush_folder
 from ..site_tables.duplicates import flag_duplicates
 from ..site_tables.table import write_site_table
-from .flushing import flush_folder
 from .held import SITE_ROWS, Making, item_in, read_held, read_making, read_site_rows
 from .log import RunLog
 

@@ -3,7 +3,6 @@
 import io
 import os
 import sys
-import threading
 import warnings
 from contextlib import suppress
 from itertools import accumulate, chain, repeat
@@ -36,11 +35,9 @@ _LAYOUT = (
 LAYOUT_HEADER = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n%s\0" % (len(_LAYOUT), _LAYOUT)
 """By this GDAL knows a COG, and fetches a tile without first fetching its size."""
 
-_ONE_HEADER = threading.Lock()  # warning filters are not safe to change from several threads
-
 
 def _read(span: Span) -> bytes:
-    with Path(span.part).open("rb", buffering=0) as stream:
+    with io.FileIO(span.part) as stream:
         stream.seek(span.offset)
         data = stream.read(span.size)
     if len(data) != span.size:
@@ -53,7 +50,7 @@ def _copy(span: Span, target: BinaryIO) -> None:
     copied = 0
     if sys.platform == "linux" and hasattr(os, "copy_file_range"):
         # A fault that is more than a lack of support comes again below.
-        with suppress(OSError), Path(span.part).open("rb", buffering=0) as part:
+        with suppress(OSError), io.FileIO(span.part) as part:
             copied = os.copy_file_range(part.fileno(), target.fileno(), span.size, span.offset)
     if copied < span.size:
         target.write(_read(Span(span.part, span.offset + copied, span.size - copied)))
@@ -168,8 +165,7 @@ def write_cog(
         ]
         for level, shape in enumerate(level_shapes(layer.grid.shape))
     ]
-    with _ONE_HEADER:
-        header = _header(scene, layer, levels, settings)
+    header = _header(scene, layer, levels, settings)
     with path.open("wb") as stream:
         stream.write(header)
         stream.flush()

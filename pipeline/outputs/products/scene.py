@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+import pickle
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from ...chain.plan import Plan
 from ...chain.views import COORDINATES, View
 from ...core.items import ITEM
 from ...core.layer import Layer, by_grid
+from ..flushing import flush_file
 from .cog import write_cog
 from .item import build_item
 from .preview import write_preview
@@ -22,8 +24,6 @@ from .stripe_sample import write_stripe_sample
 from .tiles import Encoded, encode_block
 from .vrt import write_vrts
 
-WRITING_THREADS = 4
-"""More than there need be cores, since they mostly wait for the kernel and the disk."""
 EARLY_FLUSH_BYTES = 2**23
 MANY_LAYERS, MANY_LAYERS_BLOCK_SIZE = 48, 1024
 """With so many layers, one large block would keep its worker long after the others have ended."""
@@ -52,11 +52,31 @@ class ProductWriter:
             (grid, block) for grid in by_grid(self.view.layers) for block in grid.window.tiles(size)
         ]
 
-    def encode(self, index: int) -> dict[str, Encoded]:
+    def encode(self, index: int) -> Path:
+        """Compute one block. Gives the file that says where its tiles are."""
         config, (grid, block) = self.plan.config, self.blocks[index]
         # A name of its own for each try, since a worker thought dead may still be writing.
         part = self.parts / f"{index}-{os.urandom(4).hex()}"
-        return encode_block(self.view, grid, block, self.block_size, part, config.output)
+        encoded = encode_block(self.view, grid, block, self.block_size, part, config.output)
+        contents = part.with_suffix(".pickle")
+        contents.write_bytes(pickle.dumps(encoded))
+        return contents
+
+    def write(self, before_each: Callable[[], None] = lambda: None) -> None:
+        """Every step, here and in turn."""
+        blocks = []
+        for index in range(len(self.blocks)):
+            before_each()
+            blocks.append(self.encode(index))
+        self.join(blocks)
+        self.describe(blocks)
+
+    def _gathered(self, blocks: Iterable[Path]) -> dict[str, Encoded]:
+        encoded = {layer.name: Encoded() for layer in self.view.layers}
+        for contents in blocks:
+            for name, part in pickle.loads(contents.read_bytes()).items():
+                encoded[name].update(part)
+        return encoded
 
     def _worth_keeping(self, encoded: Mapping[str, Encoded]) -> list[Layer]:
         present = {layer for layer in self.view.layers if encoded[layer.name].counts["present"]}
@@ -68,16 +88,26 @@ class ProductWriter:
             layer for layer in self.view.layers if layer.quantity != "flags" or layer in present
         ]
 
-    def finish(self, blocks: Iterable[Mapping[str, Encoded]]) -> None:
-        """Join the encoded blocks, and describe the result."""
-        encoded = {layer.name: Encoded() for layer in self.view.layers}
-        for block in blocks:
-            for name, part in block.items():
-                encoded[name].update(part)
-        layers = self._worth_keeping(encoded)
+    def join(self, blocks: Iterable[Path], share: int = 0, shares: int = 1) -> list[Path]:
+        """Write the COGs of the encoded blocks, or one of several shares of them."""
+        encoded, written = self._gathered(blocks), []
+        layers = sorted(self._worth_keeping(encoded), key=lambda layer: -encoded[layer.name].size)
+        with ThreadPoolExecutor(1) as disk:
+            flushes = []
+            for layer in layers[share::shares]:
+                path, tiles = self.folder / f"{layer.name}.tif", encoded[layer.name]
+                write_cog(path, self.plan.scene, layer, tiles, self.parts, self.plan.config.output)
+                written.append(path)
+                if tiles.size > EARLY_FLUSH_BYTES:  # the disk works while the others are joined
+                    flushes.append(disk.submit(flush_file, path))
+            for flush in flushes:
+                flush.result()
+        return written
 
-        with ThreadPoolExecutor(WRITING_THREADS) as threads:
-            list(threads.map(lambda layer: self._write(layer, encoded[layer.name]), layers))
+    def describe(self, blocks: Iterable[Path]) -> None:
+        """Once all the COGs are written: the item, and the pictures."""
+        encoded = self._gathered(blocks)
+        layers = self._worth_keeping(encoded)
         write_stripe_sample(self.plan, self.folder)
         records = {"gypsum:gridding": self.view.record(), **self.records}
         item = build_item(self.name, self.plan, layers, encoded, self.folder, records)
@@ -85,10 +115,3 @@ class ProductWriter:
         write_preview(self.folder, shown)
         write_vrts(self.folder, item, shown)
         (self.folder / ITEM).write_text(json.dumps(item, allow_nan=False), encoding="utf-8")
-
-    def _write(self, layer: Layer, encoded: Encoded) -> None:
-        path = self.folder / f"{layer.name}.tif"
-        write_cog(path, self.plan.scene, layer, encoded, self.parts, self.plan.config.output)
-        if path.stat().st_size > EARLY_FLUSH_BYTES:  # the disk can work while others are joined
-            with path.open("rb+") as stream:
-                os.fsync(stream.fileno())

@@ -48,6 +48,11 @@ class Encoded:
     """For each block, the first level too small for a whole tile: its window, and any pixels."""
     counts: Counter[str] = field(default_factory=Counter)
 
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(span.size for span in self.tiles.values())
+
     def update(self, other: "Encoded") -> None:
         self.tiles.update(other.tiles)
         self.remainders += other.remainders
@@ -144,7 +149,7 @@ def _reduced(window: Window, level: int) -> Window:
 
 def _tally(layer: Layer, stored: np.ndarray, counts: Counter[str]) -> None:
     if layer.quantity != "qa":
-        counts["present"] += STORAGE[layer.quantity].holds_any(stored)
+        counts["present"] = counts["present"] or STORAGE[layer.quantity].holds_any(stored)
         return
     counts["pixels"] += stored.size
     seen = np.bitwise_or.reduce(stored, axis=None)

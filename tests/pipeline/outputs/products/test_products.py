@@ -78,7 +78,7 @@ def test_files_are_the_same_where_the_kernel_copies_nothing_or_a_part(tmp_path, 
     for folder in tmp_path / "kernel", tmp_path / "memory":
         folder.mkdir()
         writer = ProductWriter("scene", plan, NativeView(plan), folder, tmp_path, {})
-        writer.finish([writer.encode(0)])
+        writer.write()
         monkeypatch.setattr(os, "copy_file_range", copy, raising=False)
     assert digests(tmp_path / "memory", "*.tif") == digests(tmp_path / "kernel", "*.tif") != {}
 
@@ -118,7 +118,7 @@ def test_writing_takes_no_more_memory_for_a_taller_scene(tmp_path):
         (folder := tmp_path / f"out-{rows}").mkdir()
         writer = ProductWriter("x", plan, NativeView(plan), folder, tmp_path, {})
         tracemalloc.start()
-        writer.finish(map(writer.encode, range(len(writer.blocks))))
+        writer.write()
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]

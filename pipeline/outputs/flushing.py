@@ -5,6 +5,11 @@ import os
 from pathlib import Path
 
 
+def flush_file(path: Path) -> None:
+    with path.open("rb+") as stream:
+        os.fsync(stream.fileno())
+
+
 def flush_folder(folder: Path) -> None:
     """Make the names in a folder last. Windows, and some network file systems, have no way to."""
     if os.name == "nt":
@@ -22,6 +27,5 @@ def flush_folder(folder: Path) -> None:
 def flush_product(folder: Path) -> None:
     """For the worker that wrote it: on a cluster, no other machine holds what is unwritten."""
     for path in filter(Path.is_file, folder.iterdir()):
-        with path.open("rb+") as stream:
-            os.fsync(stream.fileno())
+        flush_file(path)
     flush_folder(folder)
