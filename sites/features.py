@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -92,6 +93,14 @@ def _is_given(value: object) -> bool:
     return value is not None and str(value).strip().lower() not in ("", "nan")
 
 
+def _headings_of(headings: Sequence[str], keys: Sequence[str]) -> list[list[str]]:
+    """For each key that some headings spell, those headings."""
+    spelt = defaultdict(list)
+    for heading in headings:
+        spelt[name_key(heading)].append(heading)
+    return [spelt[key] for key in map(name_key, keys) if key in spelt]
+
+
 class _Reader:
     """Reads features' properties, and remembers which of them it used."""
 
@@ -100,11 +109,14 @@ class _Reader:
         self.used = set[str]()
         self.unitless = set[str]()
         self.unsized = False
+        self._headings = cache(_headings_of)  # the features of a file mostly have the same
 
     def _given(self, feature: Feature, keys: Iterable[str]) -> list[tuple[str, Any]]:
         """Those of these properties that have a value, under the file's own headings."""
-        items = {name_key(k): (k, v) for k, v in feature.properties.items() if _is_given(v)}
-        return [items[key] for key in map(name_key, keys) if key in items]
+        own, given = feature.properties, []
+        for alike in self._headings(tuple(own), tuple(keys)):
+            given += [(heading, own[heading]) for heading in alike if _is_given(own[heading])][-1:]
+        return given
 
     def first(self, feature: Feature, keys: Iterable[str]) -> Any:
         for heading, value in self._given(feature, keys):

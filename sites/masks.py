@@ -2,9 +2,11 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -38,11 +40,25 @@ class Region:
     """Of the site's area, the part that the raster covers."""
     area_pixels: float
     """The whole site's area, in pixels of the size that they have there."""
-    _mask: Callable[[Window], np.ndarray]
+    mask_in: Callable[[Window], np.ndarray]
+    """What `masks_of` falls back on."""
 
     def mask(self, window: Window | None = None) -> np.ndarray:
         """True at the site's pixels in a window of the grid, by default the region's own."""
-        return self._mask(window or self.window)
+        return masks_of([self], [window or self.window])[0]
+
+
+def masks_of(regions: Sequence[Region], windows: Sequence[Window]) -> list[np.ndarray]:
+    """`Region.mask` of many. Small ones on a map are found together, which is far quicker."""
+    masks: dict[int, np.ndarray] = {}
+    alike: dict[tuple[int, int], dict[int, _Drawn]] = defaultdict(dict)
+    for number, (region, window) in enumerate(zip(regions, windows, strict=True)):
+        if isinstance(region.mask_in, _Drawn) and math.prod(window.shape) <= FEW_PIXELS:
+            alike[window.shape][number] = region.mask_in
+    for drawn in alike.values():
+        tested = _tested(list(drawn.values()), [windows[number] for number in drawn])
+        masks |= {n: mask for n, mask in zip(drawn, tested, strict=True) if mask is not None}
+    return [masks[n] if n in masks else r.mask_in(windows[n]) for n, r in enumerate(regions)]
 
 
 def locate(site: Site, scene: Scene, grid: Grid | None = None) -> Region | None:
@@ -142,28 +158,39 @@ def _regions(outlines: np.ndarray, grid: Grid, north_up: bool = False) -> Iterat
         left, top, right, bottom = bounds
         row, col = math.floor(top), math.floor(left)
         window = Window(row, col, math.ceil(bottom) - row, math.ceil(right) - col)
-        yield Region(window, round(covered / area, 9), area, partial(_mask, outline, facing))
+        yield Region(window, round(covered / area, 9), area, _Drawn(outline, facing))
 
 
-def _mask(outline: BaseGeometry, facing: Affine, window: Window) -> np.ndarray:
-    """A few centres are tested sooner than GDAL is set up. It still decides those on an edge."""
-    if math.prod(window.shape) <= FEW_PIXELS and outline.is_valid:
-        x, y = window.cols + 0.5, facing.e * (window.rows[:, None] + 0.5)
-        shapely.prepare(outline)
-        inside = shapely.intersects_xy(outline, x + _NUDGES[0], y + _NUDGES[1])
-        if (inside == inside[0]).all():
-            return inside[0]
-    return _burn(outline, facing, window)
+class _Drawn(NamedTuple):
+    """An outline in columns and rows, which ``facing`` has turned the way of its map."""
+
+    outline: BaseGeometry
+    facing: Affine
+
+    def __call__(self, window: Window) -> np.ndarray:
+        from rasterio.errors import NotGeoreferencedWarning
+        from rasterio.features import geometry_mask
+
+        shift = (1 - window.step) / 2
+        place = Affine(window.step, 0, window.col + shift, 0, window.step, window.row + shift)
+        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+            return geometry_mask([self.outline], window.shape, self.facing @ place, invert=True)
 
 
-def _burn(outline: BaseGeometry, facing: Affine, window: Window) -> np.ndarray:
-    from rasterio.errors import NotGeoreferencedWarning
-    from rasterio.features import geometry_mask
+def _tested(drawn: Sequence[_Drawn], windows: Sequence[Window]) -> list[np.ndarray | None]:
+    """Masks in windows of one shape; None where a centre is on an edge, for GDAL to decide.
 
-    shift = (1 - window.step) / 2
-    place = Affine(window.step, 0, window.col + shift, 0, window.step, window.row + shift)
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        return geometry_mask([outline], window.shape, facing @ place, invert=True)
+    A few centres are tested sooner than GDAL is set up.
+    """
+    outlines = np.array([each.outline for each in drawn], object)
+    x = np.array([window.cols for window in windows]) + 0.5
+    y = np.array([window.rows for window in windows]) + 0.5
+    y *= np.array([each.facing.e for each in drawn])[:, None]
+    shapely.prepare(outlines)
+    x, y = x[:, None, None, :] + _NUDGES[0], y[:, None, :, None] + _NUDGES[1]
+    inside = shapely.intersects_xy(outlines[:, None, None, None], x, y)
+    sure = shapely.is_valid(outlines) & (inside == inside[:, :1]).all(axis=(1, 2, 3))
+    return [mask if is_sure else None for mask, is_sure in zip(inside[:, 0], sure, strict=True)]
 
 
 @dataclass(frozen=True)

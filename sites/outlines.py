@@ -21,6 +21,8 @@ EDGE_STEP_M = 200.0
 """An edge this short is straight to a few millimetres in any projection that suits the place."""
 MAX_EDGE_POINTS = 10_000
 
+Polar = tuple[np.ndarray, np.ndarray]
+"""The azimuths of vertices from a point, in degrees, and their distances in metres."""
 Shapes = TypeVar("Shapes", BaseGeometry, np.ndarray)
 
 
@@ -51,11 +53,11 @@ def distance_m(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def near_longitude(lon_deg: np.ndarray, reference_deg: float) -> np.ndarray:
     """The same meridians, numbered to lie within 180° of the reference."""
-    return lon_deg - 360 * np.round((lon_deg - reference_deg) / 360)
+    return lon_deg - 360 * np.rint((lon_deg - reference_deg) / 360)
 
 
 def _check_lonlat(lon_deg: np.ndarray | float, lat_deg: np.ndarray | float) -> None:
-    if not np.all((abs(lon_deg) <= 360) & (abs(lat_deg) <= 90)):
+    if not np.logical_and(abs(lon_deg) <= 360, abs(lat_deg) <= 90).all():
         raise OutlineError(
             "its coordinates are not a longitude and a latitude",
             "put longitude first, as x, and check the coordinate system",
@@ -72,9 +74,9 @@ def square(lon_deg: float, lat_deg: float, size_m: float) -> BaseGeometry:
 
 
 @lru_cache(maxsize=64)
-def _flat_square(size_m: float) -> BaseGeometry:
+def _flat_square(size_m: float) -> Polar:
     half_m = size_m / 2
-    return shapely.box(-half_m, -half_m, half_m, half_m).segmentize(max(2000, size_m / 50))
+    return _polar(shapely.box(-half_m, -half_m, half_m, half_m).segmentize(max(2000, size_m / 50)))
 
 
 def circle(lon_deg: float, lat_deg: float, radius_m: float) -> BaseGeometry:
@@ -83,19 +85,24 @@ def circle(lon_deg: float, lat_deg: float, radius_m: float) -> BaseGeometry:
     if not 0.01 <= radius_m <= MAX_SIZE_M / 4:
         remedy = f"give it in metres, up to {MAX_SIZE_M / 4:.0f}"
         raise OutlineError(f"its radius cannot be {radius_m:g} m", remedy)
-    return _placed(shapely.Point(0, 0).buffer(radius_m, quad_segs=32), lon_deg, lat_deg)
+    return _placed(_flat_circle(radius_m), lon_deg, lat_deg)
 
 
-def _placed(flat: BaseGeometry, lon_deg: float, lat_deg: float) -> BaseGeometry:
-    """An outline that is drawn in metres east and north of a point."""
+@lru_cache(maxsize=64)
+def _flat_circle(radius_m: float) -> Polar:
+    return _polar(shapely.Point(0, 0).buffer(radius_m, quad_segs=32))
+
+
+def _polar(flat: BaseGeometry) -> Polar:
+    """Of an outline that is drawn in metres east and north of a point."""
     east_m, north_m = shapely.get_coordinates(flat).T
-    lon, lat, _ = ellipsoid().fwd(
-        np.full_like(east_m, lon_deg),
-        np.full_like(east_m, lat_deg),
-        np.degrees(np.arctan2(east_m, north_m)),
-        np.hypot(east_m, north_m),
-    )
-    return _within_180(_valid(shapely.Polygon(_unwrapped(lon, lat, lon[0]))))
+    return np.degrees(np.arctan2(east_m, north_m)), np.hypot(east_m, north_m)
+
+
+def _placed(vertices: Polar, lon_deg: float, lat_deg: float) -> BaseGeometry:
+    count = len(vertices[0])
+    lon, lat, _ = ellipsoid().fwd(np.full(count, lon_deg), np.full(count, lat_deg), *vertices)
+    return _within_180(_valid(shapely.polygons(_unwrapped(lon, lat, lon[0]))))
 
 
 def bounding_box(west: float, south: float, east: float, north: float) -> BaseGeometry:
@@ -120,13 +127,13 @@ def reprojected(geometry: Shapes, source_crs: str, target_crs: str) -> Shapes:
 
 def to_lonlat(geometry: BaseGeometry, crs: str) -> BaseGeometry:
     """Edges keep the course that they have in their own coordinate system."""
-    from pyproj import CRS
-    from pyproj.exceptions import ProjError
-
     if not np.isfinite(shapely.get_coordinates(geometry)).all():
         raise OutlineError("some of its coordinates are not numbers", "correct them")
     if crs == WGS84:
         return geometry
+    from pyproj import CRS
+    from pyproj.exceptions import ProjError
+
     try:
         system = CRS(crs)
         if system.is_projected and np.isfinite(geometry.length):
@@ -140,7 +147,7 @@ def to_lonlat(geometry: BaseGeometry, crs: str) -> BaseGeometry:
 
 def _unwrapped(lon_deg: np.ndarray, lat_deg: np.ndarray, reference_deg: float) -> np.ndarray:
     lon_deg = near_longitude(lon_deg, reference_deg)
-    if np.ptp(lon_deg) >= 180:
+    if lon_deg.max() - lon_deg.min() >= 180:
         raise OutlineError("it goes round a pole, or half the Earth", "draw it beside the pole")
     return np.column_stack([lon_deg, lat_deg])
 

@@ -196,7 +196,9 @@ def _measure(scene: Scene, sites: Sequence[Site], config: Config, per_detector: 
             notes[stage] = list(dict.fromkeys([*earlier, *notes.get(stage, ())]))
         noted.append(SceneNotes(Facts.of(scene), notes, unused_settings(plan)))
 
-    return site_table(scene, sites, config, per_detector, note), exchanged_in(scene, sites), noted
+    table = site_table(scene, sites, config, per_detector, note)
+    covered = set(table["site"])
+    return table, exchanged_in(scene, [s for s in sites if s.name not in covered]), noted
 
 
 def cautions(

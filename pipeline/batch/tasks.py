@@ -73,8 +73,10 @@ def identify(
     identity = Identity(product.anchor.label, safe_name(scene.id), Facts.of(scene))
     if identity.facts.refusal(wanted):
         return identity._replace(filtered=True)
-    covered = [index for index, region in enumerate(locate_all(sites, scene)) if region]
-    identity = identity._replace(sites=covered, exchanged=exchanged_in(scene, sites))
+    regions = locate_all(sites, scene)
+    covered = [index for index, region in enumerate(regions) if region]
+    missed = [site for site, region in zip(sites, regions, strict=True) if not region]
+    identity = identity._replace(sites=covered, exchanged=exchanged_in(scene, missed))
     if sites and not covered:
         return identity
     select_bands(scene, config.bands, [])  # one with none of the bands fails before it is read

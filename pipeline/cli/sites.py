@@ -133,8 +133,12 @@ def extract(
             warn(f"Scenes: {scenes}. Nothing was measured, so {place} is left as it was.")
             raise typer.Exit(1)
         drawn = drawer.begin(long, quantities)
-        table = wide_frame(long.rows(), quantities) if wide else long.frame()
-        write_table(table, place)
+        if wide:
+            table = wide_frame(long.rows(), quantities)
+            write_table(table, place)
+        else:
+            table = long
+            table.write(place)
         image = drawn() if plot else None
     print_notes(notes)
     for message in (*notes.warnings(outcomes), *cautions(long, outcomes, sites, per_detector)):

@@ -19,6 +19,7 @@ from .text import read_bytes
 from .workbooks import write_workbook
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -192,6 +193,24 @@ def write_rows(
     _write_texts(header, texts, path)
 
 
+def write_columns(columns: Mapping[str, "np.ndarray"], path: Path | S3Path | str) -> None:
+    """As `write_rows`. In an array of objects, values that are equal are written alike."""
+    _write_texts(list(columns), zip(*map(_array_texts, columns.values()), strict=True), path)
+
+
+def _array_texts(column: "np.ndarray") -> Iterable[str]:
+    """Each distinct value is written out once: most columns of a long table have few."""
+    import numpy as np
+
+    if column.dtype == object:
+        cells = column.tolist()
+        return map({cell: _escape(cell) for cell in set(cells)}.__getitem__, cells)
+    # By their bits, or 0.0 and -0.0 would count as the same.
+    distinct, which = np.unique(column.view(f"u{column.itemsize}"), return_inverse=True)
+    texts = np.array(list(map(_escape, distinct.view(column.dtype).tolist())), object)
+    return texts[which].tolist()
+
+
 def _write_texts(
     header: Sequence[str], rows: Iterable[Sequence[str]], path: Path | S3Path | str
 ) -> None:
@@ -238,15 +257,14 @@ def _cells(column: "pd.Series") -> Iterable[object]:
     return column.array if column.dtype == "float32" else column.tolist()
 
 
-def _texts(column: "pd.Series") -> list[str]:
-    """Each distinct value is written out once: most columns of a long table have few."""
+def _texts(column: "pd.Series") -> Iterable[str]:
     import numpy as np
     import pandas as pd
 
     if column.dtype == object:  # where 1 and True would count as the same
         return list(map(_escape, column))
-    # By their bits, or 0.0 and -0.0 would.
-    keys = column.to_numpy().view("int64") if column.dtype == "float64" else column
-    codes = pd.factorize(keys, use_na_sentinel=False)[0]
+    if column.dtype == "float64":
+        return _array_texts(column.to_numpy())
+    codes = pd.factorize(column, use_na_sentinel=False)[0]
     _, first, which = np.unique(codes, return_index=True, return_inverse=True)
     return np.array(list(map(_escape, _cells(column.iloc[first]))), object)[which].tolist()

@@ -16,8 +16,8 @@ from ....sensors.io.places import Place, listed, map_in
 from ...core.items import ITEM
 from ...core.version import PRODUCT_FORMAT_VERSION
 from ..flushing import flush_folder
-from ..site_tables.duplicates import flag_duplicates
-from ..site_tables.table import write_site_table
+from ..site_tables.duplicates import with_duplicates_flagged
+from ..site_tables.table import SiteTable
 from .held import SITE_ROWS, Making, item_in, read_held, read_making, read_site_rows
 from .log import RunLog
 
@@ -97,7 +97,7 @@ class Store:
         """Write the table; or remove one that this folder's products no longer bear out."""
         table, ours = self.root / SITE_TABLE, self.root / PRIVATE / "wrote-site-table"
         if rows := self.site_rows():
-            write_site_table(flag_duplicates(rows), table)
+            with_duplicates_flagged(SiteTable.of_rows(rows)).write(table)
             with replacing(ours) as mark:
                 mark.touch()
         elif ours.exists():

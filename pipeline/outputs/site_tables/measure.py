@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ....sensors.model.grid import Grid, Window
-from ....sites.masks import Region
+from ....sites.masks import Region, masks_of
 from ....sites.statistics import Runs, sorted_runs
 from .measures import Held, Measure
 from .tallies import Sample, Tally
@@ -110,7 +110,8 @@ class Measurement:
 
     def _add(self, window: Window, parts: Mapping[int, Window]) -> None:
         """Work out one window, and give each region the pixels that it has in its part of it."""
-        places = [np.nonzero(self.regions[number].mask(part)) for number, part in parts.items()]
+        masks = masks_of([self.regions[number] for number in parts], list(parts.values()))
+        places = [mask.nonzero() for mask in masks]
         sizes = np.array([len(rows) for rows, _ in places])
         if not sizes.any():
             return

@@ -95,8 +95,8 @@ def _draw(
         axes.plot(times, [row["mean"] for row in own], **look)  # pyright: ignore[reportArgumentType]
     storage, locator = STORAGE[quantity], AutoDateLocator(minticks=3, maxticks=8)  # pyright: ignore[reportArgumentType]
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    title, label = name, storage.title + f" ({storage.unit})" * (storage.unit != "1")
     if name in INDICES:
-        axes.set(title=f"{INDICES[name].title}, of {quantity}", ylabel=name.upper())
-    else:
-        axes.set(title=name, ylabel=storage.title + f" ({storage.unit})" * (storage.unit != "1"))
-    axes.set(xlim=span)
+        title, label = f"{INDICES[name].title}, of {quantity}", name.upper()
+    axes.set_title(title, y=1)  # to find a height itself, Matplotlib would lay out every tick
+    axes.set(xlim=span, ylabel=label)

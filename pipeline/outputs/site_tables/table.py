@@ -1,15 +1,15 @@
 """The site table. docs/sites.md says what each column holds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import chain, repeat
-from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ....sensors.io.places import Place
-from ....sensors.io.tables import write_rows
+from ....sensors.io.tables import write_columns, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,12 +20,12 @@ Columns = dict[str, Any]
 
 FORMAT_VERSION = 1
 
-_TEXT, _NUMBER = "str", "float64"
+_TEXT, _NUMBER, _TIME = "str", "float64", "datetime64[us, UTC]"
 
 COLUMNS = {
     "scene": _TEXT,
     "sensor": _TEXT,
-    "time": "datetime64[us, UTC]",
+    "time": _TIME,
     **dict.fromkeys(("site", "band", "quantity", "unit"), _TEXT),
     "count": "int64",
     **dict.fromkeys(("coverage", "mean", "std", "median", "min", "max"), _NUMBER),
@@ -52,15 +52,6 @@ COLUMNS = {
 }
 """Each name, with its type in a DataFrame."""
 _ARRAY_TYPES = {name: k if k in (_NUMBER, "int64") else object for name, k in COLUMNS.items()}
-
-ORDER = ("site", "time", "scene")
-"""Rows are sorted by these, and otherwise stay in the order of bands and quantities."""
-
-
-def write_site_table(rows: Iterable[Row], path: Place) -> None:
-    """Write rows as CSV, without loading pandas."""
-    ordered = sorted(rows, key=itemgetter(*ORDER))
-    write_rows(list(COLUMNS), (map(row.get, COLUMNS) for row in ordered), path)
 
 
 @dataclass(frozen=True)
@@ -112,24 +103,39 @@ class SiteTable:
         cells = zip(*(_cells(self[name]) for name in COLUMNS), strict=True)
         return list(map(dict, map(zip, repeat(tuple(COLUMNS)), cells)))
 
+    def in_order(self) -> "SiteTable":
+        """By site, time and scene. Otherwise rows stay in the order of bands and quantities."""
+        keys = _ranks(self["scene"]), _ranks(self["time"], datetime.fromisoformat)
+        return self.at(np.lexsort((*keys, _ranks(self["site"]))))
+
+    def write(self, path: Place) -> None:
+        """In order. CSV is written without loading pandas."""
+        if path.suffix.lower() == ".csv":
+            write_columns(self.in_order().columns, path)
+        else:
+            write_table(self.frame(), path)
+
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        def typed(name: str, kind: str) -> Any:
-            column = self[name]
-            if name == "time":
+        def typed(column: np.ndarray, kind: str) -> Any:
+            if kind == _TIME:
                 return pd.to_datetime(column, utc=True, format="ISO8601").astype(kind)
-            return pd.Series(
-                np.where(pd.isna(column), "", column) if kind == _TEXT else column, dtype=kind
-            )
+            filled = np.where(pd.isna(column), "", column) if kind == _TEXT else column
+            return pd.Series(filled, dtype=kind)
 
-        table = pd.DataFrame({name: typed(name, kind) for name, kind in COLUMNS.items()})
-        return table.sort_values(list(ORDER), kind="stable", ignore_index=True)
+        ordered = self.in_order()
+        return pd.DataFrame({name: typed(ordered[name], kind) for name, kind in COLUMNS.items()})
 
 
 def as_array(name: str, values: Sequence[Any]) -> np.ndarray:
     """Values of one of `COLUMNS`, in the type that `SiteTable` holds them in."""
     return np.array(values, _ARRAY_TYPES[name])
+
+
+def _ranks(texts: np.ndarray, key: Callable[[str], Any] = str) -> np.ndarray:
+    ranks = {text: rank for rank, text in enumerate(sorted(set(texts), key=key))}
+    return np.fromiter(map(ranks.__getitem__, texts), np.intp, len(texts))
 
 
 def _cells(column: np.ndarray) -> list[Any]:
