@@ -96,8 +96,8 @@ class Store:
     def write_site_table(self) -> None:
         """Write the table; or remove one that this folder's products no longer bear out."""
         table, ours = self.root / SITE_TABLE, self.root / PRIVATE / "wrote-site-table"
-        if rows := self.site_rows():
-            with_duplicates_flagged(SiteTable.of_rows(rows)).write(table)
+        if measured := SiteTable.of_rows(self.site_rows()):
+            with_duplicates_flagged(measured).write(table)
             with replacing(ours) as mark:
                 mark.touch()
         elif ours.exists():

@@ -21,7 +21,7 @@ from ..products import stripe_sample
 from . import pictures
 from .digests import Json, rings
 from .folder import Product, places, read_outcomes, read_products
-from .series import Sighting, SiteSeries
+from .series import Sighting, SiteSeries, derive_indices
 
 NAME = "report.html"
 STATIC = Path(__file__).with_name("static")
@@ -80,7 +80,9 @@ def _gather_sites(products: Sequence[Product]) -> dict[str, SiteSeries]:
                 name = f"{name} (outline {outline_hash})"
             features.setdefault(name, feature)
             sightings[name].append(Sighting(index, product, visit))
-    return {name: SiteSeries(feature, sightings[name]) for name, feature in features.items()}
+    sites = {name: SiteSeries(feature, sightings[name]) for name, feature in features.items()}
+    derive_indices(sites.values())
+    return sites
 
 
 def _spread(items: Sequence[T], facts: Callable[[T], Json], most: int) -> list[T]:

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ MATCH_TOLERANCE = 0.06
 """A band without a role matches one whose centre is within this fraction of its own."""
 _STEP = 1e-6
 """Of reflectance, for the slopes of an index."""
+_INDEX_ROLES = {role for index in INDICES.values() for role in index.roles}
 
 
 class BandKey(NamedTuple):
@@ -98,23 +100,28 @@ def _counting(twins: Sequence[Sighting]) -> Iterator[tuple[Sighting, list[Any]]]
             yield twin, own
 
 
-def _index_of_means(index: Index, bands: Sequence[Means]) -> Means:
-    """With the bands' errors taken as independent, as in the table."""
-    visits = [visit for visit in bands[0] if all(visit in band for band in bands)]
-    means = [[band[visit] for visit in visits] for band in bands]
-    values = np.array([[mean.value for mean in band] for band in means])
-    sigmas = np.array([[mean.uncertainty or 0 for mean in band] for band in means])
+def _index_of_means(index: Index, series: Sequence[Sequence[Means]]) -> list[Means]:
+    """For the bands of each series. Their errors are taken as independent, as in the table."""
+    visits = [
+        (number, visit, [band[visit] for band in bands])
+        for number, bands in enumerate(series)
+        for visit in bands[0]
+        if all(visit in band for band in bands)
+    ]
+    pairs = [(mean.value, mean.uncertainty or 0) for *_, means in visits for mean in means]
+    bands = len(index.roles)
+    values, sigmas = np.array(pairs).reshape(-1, bands, 2).T
     # At the means, and then with each band's raised in turn.
-    steps = _STEP * np.eye(len(bands), len(bands) + 1, 1)
+    steps = _STEP * np.eye(bands, bands + 1, 1)
     results = index.formula(*(values[:, None] + steps[..., None]))
     found, sigma = results[0], np.linalg.norm((results[1:] - results[0]) / _STEP * sigmas, axis=0)
-    flags = (" ".join(mean.flags for mean in own).split() for own in zip(*means, strict=True))
-    rows = zip(visits, found.round(4).tolist(), sigma.round(4).tolist(), flags, strict=True)
-    return {
-        visit: Mean(value, error, " ".join(dict.fromkeys(words)))
-        for visit, value, error, words in rows
-        if not math.isnan(value)
-    }
+    derived: list[Means] = [{} for _ in series]
+    rows = zip(visits, found.round(4).tolist(), sigma.round(4).tolist(), strict=True)
+    for (number, visit, means), value, error in rows:
+        if not math.isnan(value):
+            words = " ".join(mean.flags for mean in means).split()
+            derived[number][visit] = Mean(value, error, " ".join(dict.fromkeys(words)))
+    return derived
 
 
 def _flat(quantities: dict[str, Means]) -> Json:
@@ -132,6 +139,8 @@ class SiteSeries:
     def __init__(self, feature: Json, sightings: Iterable[Sighting]) -> None:
         self.feature = feature
         self.visits: list[Json] = []
+        self.derived: dict[tuple[str, str, str], Means] = {}
+        """By index, sensor and quantity, from `derive_indices`."""
         self._bands: dict[tuple[str, str], BandKey] = {}
         self._means: dict[tuple[str, str], dict[str, Means]] = defaultdict(dict)
         by_sensor = defaultdict(list)
@@ -151,18 +160,24 @@ class SiteSeries:
                 self._bands[sensor, band] = BandKey(sensor, band, nm, role)
         self.visits.append({"product": sighting.number, "flags": sighting.visit["flags"]})
 
-    def _index_means(self, sensor: str, name: str) -> Iterator[tuple[str, Means]]:
-        """The table's own rows of an index, and for other scenes the index of the bands' means."""
-        for quantity in REFLECTANCES:
+    def bands_of_indices(self) -> Iterator[tuple[str, str, str, list[Means]]]:
+        """Each index that has its bands here, with the sensor, the quantity and their means."""
+        for sensor, quantity in product({sensor for sensor, _ in self._bands}, REFLECTANCES):
             having = {
                 band.name: band.role
                 for key, band in self._bands.items()
                 if band.sensor == sensor and quantity in self._means[key]
             }
-            bands = [band_in_role(role, having) for role in INDICES[name].roles]
-            means = [self._means[sensor, band][quantity] for band in bands if band]
-            derived = _index_of_means(INDICES[name], means) if all(bands) else {}
-            yield quantity, derived | self._means.get((sensor, name), {}).get(quantity, {})
+            playing = {role: band_in_role(role, having) for role in _INDEX_ROLES if having}
+            means = {r: self._means[sensor, band][quantity] for r, band in playing.items() if band}
+            for name, index in INDICES.items():
+                if all(role in means for role in index.roles):
+                    yield name, sensor, quantity, [means[role] for role in index.roles]
+
+    def _index_means(self, sensor: str, name: str) -> dict[str, Means]:
+        """The table's own rows of an index, and for other scenes the index of the bands' means."""
+        own = self._means.get((sensor, name), {})
+        return {q: self.derived.get((name, sensor, q), {}) | own.get(q, {}) for q in REFLECTANCES}
 
     def channels(self) -> list[Json]:
         """The bands in order of wavelength, then the indices."""
@@ -186,10 +201,22 @@ class SiteSeries:
             for channel in match_bands(kind)
         ]
         for name, index in INDICES.items():
-            points = {sensor: _flat(dict(self._index_means(sensor, name))) for sensor in sizes}
+            points = {sensor: _flat(self._index_means(sensor, name)) for sensor in sizes}
             if own := [{"sensor": s, "name": name.upper()} | p for s, p in points.items() if p]:
                 channels.append({"index": index.title, "role": name.upper(), "bands": own})
         return channels
+
+
+def derive_indices(sites: Iterable[SiteSeries]) -> None:
+    """From the means of the bands. All sites go together, since each may have few visits."""
+    wanted = defaultdict(list)
+    for site in sites:
+        for name, sensor, quantity, bands in site.bands_of_indices():
+            wanted[name].append((site, (name, sensor, quantity), bands))
+    for name, own in wanted.items():
+        derived = _index_of_means(INDICES[name], [bands for *_, bands in own])
+        for (site, key, _), means in zip(own, derived, strict=True):
+            site.derived[key] = means
 
 
 def _time(sighting: Sighting) -> datetime:
