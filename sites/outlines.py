@@ -1,7 +1,7 @@
 """Outlines in WGS 84 longitude and latitude. Longitudes run on past ±180° instead of jumping."""
 
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 import shapely
@@ -102,7 +102,8 @@ def _polar(flat: BaseGeometry) -> Polar:
 def _placed(vertices: Polar, lon_deg: float, lat_deg: float) -> BaseGeometry:
     count = len(vertices[0])
     lon, lat, _ = ellipsoid().fwd(np.full(count, lon_deg), np.full(count, lat_deg), *vertices)
-    return _within_180(_valid(shapely.polygons(_unwrapped(lon, lat, lon[0]))))
+    polygon = cast("BaseGeometry", shapely.polygons(_unwrapped(lon, lat, lon[0])))
+    return _within_180(_valid(polygon))
 
 
 def bounding_box(west: float, south: float, east: float, north: float) -> BaseGeometry:

@@ -15,15 +15,11 @@ from ...sensors.model.scene import Scene
 from ...sites.loading import SiteSpec, load_sites
 from ...sites.site import Site
 from ..chain.config import Config
-from ..chain.plan import Plan
-from ..chain.unused import unused_settings
 from ..core.filters import SceneFilter, When
 from ..outputs.folder.outcomes import Outcome, no_site
 from ..outputs.site_tables.duplicates import with_duplicates_flagged
 from ..outputs.site_tables.plot import save_series
 from ..outputs.site_tables.product_rows import asked_quantities
-from ..outputs.site_tables.rows import site_table
-from ..outputs.site_tables.selection import exchanged_in
 from ..outputs.site_tables.table import SiteTable
 from ..outputs.site_tables.wide import wide_frame
 from .coverage import Coverage
@@ -36,6 +32,8 @@ from .orders import Facts
 if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
+
+    from ..chain.plan import Plan
 
 SHOWN_FAILURES = 5
 SITES_OF_A_PART = 250
@@ -188,9 +186,14 @@ def measure_inputs(
 
 
 def _measure(scene: Scene, sites: Sequence[Site], config: Config, per_detector: bool) -> _Measured:
+    # Only workers need the stages and GDAL, which take the client half a second to load.
+    from ..chain.unused import unused_settings
+    from ..outputs.site_tables.rows import site_table
+    from ..outputs.site_tables.selection import exchanged_in
+
     noted: list[SceneNotes] = []
 
-    def note(plan: Plan) -> None:
+    def note(plan: "Plan") -> None:
         notes = plan.notes_by_stage()
         for stage, earlier in noted.pop().notes.items() if noted else ():  # of another site
             notes[stage] = list(dict.fromkeys([*earlier, *notes.get(stage, ())]))

@@ -181,8 +181,8 @@ def _tallied(
 def _is_at_another_height(own_m: np.ndarray, heights_m: Sequence[np.ndarray | float]) -> np.ndarray:
     if not heights_m:
         return np.zeros(len(own_m), bool)
-    beyond_m = np.maximum(np.min(heights_m, axis=0) - own_m, own_m - np.max(heights_m, axis=0))
-    return beyond_m > ELEVATION_TOLERANCE_M
+    above_m = np.array([height_m - own_m for height_m in heights_m])
+    return np.maximum(above_m.min(axis=0), -above_m.max(axis=0)) > ELEVATION_TOLERANCE_M
 
 
 def _uncertainty(
