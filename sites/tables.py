@@ -14,7 +14,7 @@ from ..sensors.io.errors import UnreadableError, warn_of
 from ..sensors.io.table_headings import Column, Kind, in_units, listed
 from ..sensors.io.table_layout import name_key
 from ..sensors.io.table_values import is_blank
-from ..sensors.io.tables import read_table
+from ..sensors.io.tables import read_cells
 from ..sensors.model.geometry import WGS84
 from .features import ELEVATION, EXTENTS, NAME_KEYS, Box, Feature
 from .outlines import OutlineError
@@ -63,8 +63,8 @@ _COMMON = (
 
 def read_rows(path: Path) -> list[Feature]:
     """A feature for each row. Its properties are the columns that did not give its place."""
-    table = read_table(path, _COMMON, others="text", groups=_FORMS)
-    headings: dict[str, str] = table.attrs["headings"]
+    table = read_cells(path, _COMMON, others="text", groups=_FORMS)
+    headings = table.headings
     forms = [[column.name for column in form] for form in _FORMS]
     forms = [names for names in forms if set(names) <= set(headings)]
     if not forms:
@@ -76,8 +76,11 @@ def read_rows(path: Path) -> list[Feature]:
     # Headings are kept, for warnings to name, but for those whose unit has been converted.
     kept = headings | {c.name: c.name for c in _LENGTHS if not _is_bare(c, headings)}
     features, guessed = [], dict[str, None]()
-    for line, row in table[list(headings)].to_dict("index").items():
-        cells = {str(name): value for name, value in row.items()}
+    columns = {column.name: own for column, own in table.columns.items()}
+    for line, *row in zip(table.lines, *map(columns.__getitem__, headings), strict=True):
+        cells = {
+            n: math.nan if cell is None else cell for n, cell in zip(headings, row, strict=True)
+        }
         form = next((names for names in forms if all(_filled(cells[n]) for n in names)), [])
         try:
             geometry, crs = _place(cells, form)

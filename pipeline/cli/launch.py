@@ -14,7 +14,8 @@ __getattr__ = lazy_exports(__name__.rpartition(".")[0], {"app": ".main"})
 def main() -> None:
     """A run's workers take longest to load, so they begin before the options are even read."""
     words = sys.argv[1:]
-    if words[:1] == ["process"] and not any(w.startswith(_NO_LOCAL_WORKERS) for w in words):
+    runs = words[:1] == ["process"] or words[:2] == ["sites", "extract"]
+    if runs and not any(w.startswith(_NO_LOCAL_WORKERS) for w in words):
         from ..batch.starting import WORKER_ENVIRONMENT, warm_up
 
         # It serves here too: the idle threads of NumPy's BLAS would take a core from the workers.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .atomic import replacing
 from .errors import SettingsError, UnreadableError, UnsupportedError, warn_of
@@ -50,7 +50,35 @@ class HeldTable:
 TableSource = Path | HeldTable
 
 
+class Cells(NamedTuple):
+    """A table without pandas. A missing value is None, or "" in text."""
+
+    lines: Sequence[int]
+    columns: dict[Column, list[Any]]
+    headings: dict[str, str]
+    ignored: list[str]
+
+
 def read_table(
+    path: TableSource | str, columns: Sequence[Column], **choices: Any
+) -> "pd.DataFrame":
+    """`read_cells` as a DataFrame, whose index is each row's line in the file, for messages.
+
+    A missing value is NaN, NaT or NA, or "" in text. ``attrs`` has ``headings`` and ``ignored``.
+    """
+    import pandas as pd
+
+    cells = read_cells(path, columns, **choices)
+    index = pd.Index(cells.lines, name="line", dtype="int64")
+    table = pd.DataFrame(
+        {c.name: pd.Series(own, index, dtype=_DTYPES[c.kind]) for c, own in cells.columns.items()},
+        index,
+    )
+    table.attrs.update(ignored=cells.ignored, headings=cells.headings)
+    return table
+
+
+def read_cells(
     path: TableSource | str,
     columns: Sequence[Column],
     *,
@@ -61,21 +89,18 @@ def read_table(
     allow_empty: bool = False,
     version: int | None = None,
     name_ignored: bool = True,
-) -> "pd.DataFrame":
-    """Read a table. The index is each row's line in the file, for messages.
+) -> Cells:
+    """Read a table. Every one of ``columns`` is in the result.
 
-    Every one of ``columns`` is in the result; a missing value is NaN, NaT or NA, or "" in text.
     ``groups`` are other ways to say one thing: those that are there whole are read, up to the
     first that fills every row.
     Further columns are read as the kind ``others``: all, or those with names like ``others_like``.
-    The rest are named in a warning and in ``attrs["ignored"]``, unless gypsum wrote the table.
-    ``attrs["headings"]`` has the heading of each column that was found.
+    The rest are named in a warning and in ``ignored``, unless gypsum wrote the table.
+    ``headings`` has the heading of each column that was found.
 
     Times are returned in UTC: those that name no zone are taken to be in ``zone``, or refused if
     it is None. A table whose ``format_version`` is above ``version`` is refused.
     """
-    import pandas as pd
-
     source, matcher = str(path), Matcher(columns, groups)
     if isinstance(path, HeldTable):
         sheet = frame_sheet(path.frame)
@@ -91,13 +116,8 @@ def read_table(
     if (ignored := _ignored(sheet, places)) and name_ignored:
         warn_of_ignored(source, ignored, [c.name for c in columns if places[c] is None])
     reader = CellReader(sheet, places, source, zone)
-    index = pd.Index(sheet.lines, name="line", dtype="int64")
-    table = pd.DataFrame(
-        {c.name: pd.Series(reader.values(c), index, dtype=_DTYPES[c.kind]) for c in places}, index
-    )
-    table.attrs["ignored"] = ignored
-    table.attrs["headings"] = {c.name: sheet.header[p.at] for c, p in places.items() if p}
-    return table
+    headings = {c.name: sheet.header[p.at] for c, p in places.items() if p}
+    return Cells(sheet.lines, {c: reader.values(c) for c in places}, headings, ignored)
 
 
 def _taken(places: Mapping[Column, Place | None]) -> set[int]:
