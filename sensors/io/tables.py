@@ -53,7 +53,7 @@ TableSource = Path | HeldTable
 class Cells(NamedTuple):
     """A table without pandas. A missing value is None, or "" in text."""
 
-    lines: Sequence[int]
+    lines: list[int]
     columns: dict[Column, list[Any]]
     headings: dict[str, str]
     ignored: list[str]
@@ -117,7 +117,7 @@ def read_cells(
         warn_of_ignored(source, ignored, [c.name for c in columns if places[c] is None])
     reader = CellReader(sheet, places, source, zone)
     headings = {c.name: sheet.header[p.at] for c, p in places.items() if p}
-    return Cells(sheet.lines, {c: reader.values(c) for c in places}, headings, ignored)
+    return Cells(list(sheet.lines), {c: reader.values(c) for c in places}, headings, ignored)
 
 
 def _taken(places: Mapping[Column, Place | None]) -> set[int]:
