@@ -8,14 +8,13 @@ import numpy as np
 from ....sensors.model.grid import Window
 from ...core.smooth import Field
 from .layout import Layout
-from .pairs import count_step, pairs_of, removed_steps
-from .sample import Patch
+from .stacks import Stack, Stacked
 from .table import Table
 
 # A table of a resampled scanner has nothing above one cycle per line, so this many bins hold it.
 RECORDED_BINS_PER_LINE = 4
-# It bounds the working arrays, and takes in a tile with its margin.
-CHUNK_PIXELS = 400_000
+# The working arrays of so many pixels stay in the cache.
+CHUNK_PIXELS = 32_000
 LEAST_STRENGTH_SPREAD = 0.15
 TELLING_INFORMATION = 30
 STRENGTH_RANGE = -1.5, 2.5
@@ -32,35 +31,45 @@ class Correction:
         """The corrected counts of a window, as float32."""
         rows, cols = window.rows, window.cols
         height = 1 + CHUNK_PIXELS // len(cols)
-        parts = [
-            self.table.correct(self.layout.bin_of(rows[part], cols), values[part])
-            for part in (np.s_[top : top + height] for top in range(0, len(rows), height))
-        ]
-        corrected = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return self._at_strength(corrected, values, window)
-
-    def of_patch(self, patch: Patch) -> np.ndarray:
-        corrected = self.table.correct(patch.bins(self.layout), patch.values)
-        return self._at_strength(corrected, patch.values, patch.window)
-
-    def _at_strength(self, corrected: np.ndarray, values: np.ndarray, window: Window) -> np.ndarray:
+        corrected = np.empty(values.shape, np.float32)
+        for part in (np.s_[top : top + height] for top in range(0, len(rows), height)):
+            self.table.correct(self.layout.bin_of(rows[part], cols), values[part], corrected[part])
         if self.strength is not None:
             corrected -= values
-            corrected *= self.strength.on(window.rows, window.cols)
+            corrected *= self.strength.on(rows, cols)
             corrected += values
         return corrected
 
-    def keeping_mean(self, patches: list[Patch], share: np.ndarray) -> "Correction":
-        """With a gain that keeps the mean of the patches. An offset would bias dark water.
+    def excess_in(self, stack: Stack) -> np.ndarray:
+        """What it takes from each of a stack's counts."""
+        return self._at_strength(self.table.at_places(stack.places(self.layout, self.table)), stack)
+
+    def of_level(self, stack: Stack, level: float) -> np.ndarray:
+        """What it would make of a stack's counts, were they all at one level."""
+        counts = np.array([level], np.float32)
+        by_bin = self.table.at(np.arange(self.layout.bins), counts)
+        return counts - self._at_strength(by_bin.take(stack.bins(self.layout)), stack)
+
+    def _at_strength(self, excess: np.ndarray, stack: Stack) -> np.ndarray:
+        if self.strength is not None:
+            windows = [patch.window for patch in stack.patches]
+            excess *= stack.pairing.flat([self.strength.on(w.rows, w.cols) for w in windows])
+        return excess
+
+    def keeping_mean(self, sample: Stacked, share: np.ndarray) -> "Correction":
+        """With a gain that keeps the mean of the sample. An offset would bias dark water.
 
         Each level takes its ``share`` of the gain.
         """
         levels, excess = self.table.levels, self.table.excess
-        change = sum(np.nansum(self.of_patch(p) - p.values, dtype=float) for p in patches)
         ramp = share * (levels - levels[0])
-        signal = sum(np.interp(p.known, levels, ramp).sum() for p in patches)
+        change = -self._total(sample)
+        signal = replace(self, table=Table(levels, np.resize(ramp, excess.shape)))._total(sample)
         gain = change / signal if signal > abs(change) else 0
         return replace(self, table=Table(levels, excess + gain * ramp))
+
+    def _total(self, sample: Stacked) -> float:
+        return sum(float((self.excess_in(s) * s.pairing.known).sum()) for s in sample.stacks)
 
     def keeping_scale_of_live_lines(self, dead_bins: np.ndarray) -> "Correction":
         """Resampling made the lines beside a dead one ring, so only the others set the scale."""
@@ -70,31 +79,30 @@ class Correction:
         shift = excess[live].mean(axis=0) if len(live) else 0
         return replace(self, table=Table(self.table.levels, excess - shift))
 
-    def _shortfalls(self, patches: list[Patch]) -> tuple[np.ndarray, np.ndarray]:
+    def _shortfalls(self, sample: Stacked) -> tuple[np.ndarray, np.ndarray]:
         """The share by which each patch needs more correction, and the weight behind that."""
-        step, sums = count_step(patches), []
-        for patch in patches:
-            corrected = self.of_patch(patch)
-            left, weight, _ = pairs_of(corrected, step)
-            taken = removed_steps(patch, corrected)
-            weighted = weight * taken
-            sums.append([(weighted * left).sum(), (weighted * taken).sum() + 1e-9])
+        sums = []
+        for stack in sample.stacks:
+            pairing, excess = stack.pairing, self.excess_in(stack)
+            left, weight, _ = pairing.pairs(stack.counts - excess, sample.step)
+            taken = pairing.steps(excess)
+            weight *= taken
+            sums += [[weight[p] @ left[p], weight[p] @ taken[p] + 1e-9] for p in pairing.parts]
         product, information = np.array(sums, float).T
         return product / information, information
 
-    def share_improved(self, patches: list[Patch]) -> float:
+    def share_improved(self, sample: Stacked) -> float:
         """Of the patches that can tell, the share that this leaves with fainter stripes."""
-        more, information = self._shortfalls(patches)
+        more, information = self._shortfalls(sample)
         telling = information > TELLING_INFORMATION
         return float((more[telling] > -0.5).mean()) if telling.any() else 1.0
 
-    def with_strength(self, patches: list[Patch]) -> "Correction":
+    def with_strength(self, sample: Stacked) -> "Correction":
         """Scaled from place to place, if the patches show that the stripes wax and wane.
 
         Banding from an amplifier's memory does: it fades with distance from a bright coast.
         """
-        more, information = self._shortfalls(patches)
-        rows, cols = np.array([[p.window.rows.mean(), p.window.cols.mean()] for p in patches]).T
+        more, information = self._shortfalls(sample)
         # No patch is trusted to better than a tenth: its scene differs from the others' too.
         error = 2 / information + 0.1**2
         usual = np.average(more, weights=1 / error)
@@ -103,6 +111,8 @@ class Correction:
             return self
 
         # Simple kriging about 1, with a range of one and a half patches.
+        windows = [patch.window for patch in sample.patches]
+        rows, cols = np.array([[window.rows.mean(), window.cols.mean()] for window in windows]).T
         nodes = np.unique(rows), np.unique(cols)
         places = np.searchsorted(nodes[0], rows), np.searchsorted(nodes[1], cols)
         down, across = (

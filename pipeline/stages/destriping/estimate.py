@@ -10,10 +10,11 @@ from .joints import find_joints
 from .layout import Layout
 from .matching import match_histograms, match_moments
 from .neighbours import fit_neighbours
-from .pairs import Sums, count_step, sum_pairs
-from .sample import Patch, levels_of
+from .sample import levels_of
 from .settings import Method
+from .stacks import Stacked
 from .strength import FAINT, HIDDEN, Striping, Verdict, by_thirds, like_ground, visible_dn
+from .sums import Sums, sum_pairs
 from .table import Table
 from .validation import Validation
 
@@ -70,16 +71,16 @@ class _Model:
     def matters(self, striping: Striping) -> bool:
         return striping.significant and striping.rms_dn >= self.visible_dn(striping)
 
-    def validate(self, patches: list[Patch]) -> Validation | None:
+    def validate(self, stacked: Stacked) -> Validation | None:
         fit = replace(self, as_read=None, rounds=TRIAL_ROUNDS).fit
-        return Validation.of(fit, patches, self.layout, self.levels)
+        return Validation.of(fit, stacked, self.layout, self.levels)
 
-    def fit(self, patches: list[Patch], at: np.ndarray | None = None) -> Correction:
+    def fit(self, stacked: Stacked, at: np.ndarray | None = None) -> Correction:
         """The correction ``at`` some levels, on the radiometric scale of the band as it came."""
-        layout = self.layout
+        layout, patches = self.layout, stacked.patches
         if self.method == "neighbours":
             known = self.levels, self.joints, self.rounds, self.as_read
-            table = fit_neighbours(patches, layout, *known)
+            table = fit_neighbours(stacked, layout, *known)
         else:
             match = match_histograms if self.method == "histogram" else match_moments
             table = match(patches, layout, levels_of(patches, 2 * len(self.levels), self.step))
@@ -88,11 +89,11 @@ class _Model:
         )
         correction = Correction(layout, Table(table.levels, table.excess * share))
         if layout.phase is None or not len(self.dead_bins):
-            correction = correction.keeping_mean(patches, share)
+            correction = correction.keeping_mean(stacked, share)
         else:
             correction = correction.keeping_scale_of_live_lines(self.dead_bins)
         if self.method == "neighbours" and layout.phase is not None and not layout.pushbroom:
-            return correction.with_strength(patches)
+            return correction.with_strength(stacked)
         return correction
 
 
@@ -101,39 +102,42 @@ def estimate(sample: BandSample, method: Method, forced: bool) -> Estimate:
     layout, patches = sample.layout, sample.patches
     if sample.obstacle or layout is None:
         return Estimate.declined(sample.verdict, sample.obstacle or "", None)
-    step = count_step(patches)
+    stacked = Stacked.of(patches, layout)
+    step = stacked.step
     levels = levels_of(patches, PUSHBROOM_LEVELS if layout.pushbroom else LEVELS, apart=3 * step)
-    as_read = sum_pairs(patches, layout, levels)
+    as_read = sum_pairs(stacked, layout, levels)
     model = _Model(layout, levels, step, sample.faults.dead_bins, method, as_read)
 
     sums, validation = as_read.at_full_size(), None
     thirds = by_thirds(sums, layout, levels)
     striped = any(map(model.matters, thirds))
     if forced or striped:
-        validation = model.validate(patches)
+        validation = model.validate(stacked)
     if layout.pushbroom and layout.phase is None and method == "neighbours" and thirds:
         steady = sums if validation is None else validation.uncorrected()
         joints = find_joints(steady, levels, model.visible_dn(thirds[0]), striped)
         if len(joints):
             model, striped = replace(model, joints=joints), True
-            validation = model.validate(patches)
+            validation = model.validate(stacked)
 
     absent = bool(thirds) and all(one.most_dn < model.visible_dn(one) for one in thirds)
     verdict: Verdict = "no" if absent and not striped else "cannot tell"
     if validation is None:
         rms_dn = thirds[0].rms_dn if thirds and (absent or thirds[0].significant) else None
         found = Estimate.declined(verdict, FAINT if absent else HIDDEN, rms_dn)
-        found = replace(found, correction=model.fit(patches), after_dn=None) if forced else found
+        found = replace(found, correction=model.fit(stacked), after_dn=None) if forced else found
     else:
-        found = _verified(sample, model, validation, forced)
+        found = _verified(sample, stacked, model, validation, forced)
     if forced:
         found = replace(found, reason="correction was asked for")
     return found if striped else replace(found, striped=verdict)
 
 
-def _verified(sample: BandSample, model: _Model, validation: Validation, forced: bool) -> Estimate:
+def _verified(
+    sample: BandSample, stacked: Stacked, model: _Model, validation: Validation, forced: bool
+) -> Estimate:
     """Correct the levels that pass cross-validation, or all if ``forced``."""
-    layout, levels, patches = model.layout, model.levels, sample.patches
+    layout, levels = model.layout, model.levels
     sums, verified = validation.uncorrected(), validation.verified()
     corrected, before = verified | forced, next(iter(by_thirds(sums, layout, levels)), None)
     before_dn = None if before is None else before.rms_dn
@@ -143,10 +147,10 @@ def _verified(sample: BandSample, model: _Model, validation: Validation, forced:
         return Estimate.declined("cannot tell", UNVERIFIED, before_dn, warn=True)
 
     notes = []
-    correction = by_neighbours = replace(model, method="neighbours").fit(patches, corrected)
+    correction = by_neighbours = replace(model, method="neighbours").fit(stacked, corrected)
     if model.method != "neighbours":
-        correction = model.fit(patches, corrected)
-        if _strays(correction, by_neighbours, patches):
+        correction = model.fit(stacked, corrected)
+        if _strays(correction, by_neighbours, stacked):
             reason = f"the {model.method} method takes the scene for stripes here"
             if not forced:
                 return Estimate.declined("yes", reason, before_dn, warn=True)
@@ -154,7 +158,7 @@ def _verified(sample: BandSample, model: _Model, validation: Validation, forced:
     suspect = not (forced or sample.predicted or len(model.joints))
     if suspect and before is not None and like_ground(sums, layout, by_neighbours.table, before):
         return Estimate.declined("cannot tell", GROUND, None)
-    improved = correction.share_improved(sample.check) if sample.check else 1
+    improved = correction.share_improved(Stacked.of(sample.check, layout)) if sample.check else 1
     if improved < LEAST_IMPROVED and not forced:
         return Estimate.declined("yes", UNSTEADY, before_dn, warn=True)
 
@@ -180,13 +184,13 @@ def _verified(sample: BandSample, model: _Model, validation: Validation, forced:
     )
 
 
-def _strays(chosen: Correction, fitted: Correction, patches: list[Patch]) -> bool:
+def _strays(chosen: Correction, fitted: Correction, stacked: Stacked) -> bool:
     """Whether ``chosen`` ends further from what neighbouring lines say than no correction does.
 
     The classic methods copy broad features of the ground, which differences hardly show.
     """
     gain = 0.0
-    for patch in patches:
-        even = fitted.of_patch(patch)
-        gain += np.nansum((patch.values - even) ** 2 - (chosen.of_patch(patch) - even) ** 2)
+    for stack in stacked.stacks:
+        excess = fitted.excess_in(stack)
+        gain += (excess**2 - (chosen.excess_in(stack) - excess) ** 2)[stack.pairing.known].sum()
     return bool(gain < 0)

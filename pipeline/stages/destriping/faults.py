@@ -213,14 +213,15 @@ def dead_in_resampled(patches: list[Patch], layout: Layout, step: float) -> np.n
     """The bins of a resampled scanner that a dead detector spoils: a line each side of it."""
     # Both sweeps of a cycle have the same detectors.
     bins = layout.bins // SWEEPS_PER_CYCLE
-    signal, usual, number = np.zeros((3, bins))
+    sums = np.zeros((3, layout.bins))
     for patch in patches:
-        present = np.isfinite(patch.values)
-        column = ratio(patch.values.sum(axis=0, where=present), present.sum(axis=0))
-        index = patch.bins(layout)[present] % bins
-        signal += np.bincount(index, patch.known, bins)
-        usual += np.bincount(index, np.broadcast_to(column, present.shape)[present], bins)
-        number += np.bincount(index, minlength=bins)
+        known = np.isfinite(patch.values)
+        values, present = np.where(known, patch.values, 0), known.astype(np.float32)
+        column = ratio(values.sum(axis=0), present.sum(axis=0))
+        index = patch.bins(layout).astype(np.intp).ravel()
+        for total, part in zip(sums, (values, column * present, present), strict=True):
+            total += np.bincount(index, part.ravel(), layout.bins)
+    signal, usual, number = sums.reshape(3, SWEEPS_PER_CYCLE, bins).sum(axis=1)
     # Where scans follow the rows, a single bin may hold only a row or two.
     near = (np.arange(bins)[:, None] + np.arange(-2, 3)) % bins
     signal, usual, number = (total[near].sum(axis=1) for total in (signal, usual, number))

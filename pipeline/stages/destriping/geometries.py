@@ -8,9 +8,18 @@ from ....sensors.model.counts import Counts, Flag
 from ....sensors.model.grid import Window
 from . import faults as lost
 from .faults import Faults
-from .layout import SWEEPS_PER_CYCLE, Layout, Phase
-from .pairs import GROUPS, count_step
-from .sample import Patch, Reader, read_patches, strips, thinned, tiles, transposed, usable
+from .layout import GROUPS, SWEEPS_PER_CYCLE, Layout, Phase
+from .sample import (
+    Patch,
+    Reader,
+    count_step,
+    read_patches,
+    strips,
+    thinned,
+    tiles,
+    transposed,
+    usable,
+)
 from .search import USUAL_LINE_PX, Direction, Spectrum, detection_limit_dn, find_ridge, find_sweeps
 from .strength import FAINT, HIDDEN, Verdict, visible_dn
 from .tracking import track

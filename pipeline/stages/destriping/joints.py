@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .pairs import GROUPS, Sums, ratio
+from .layout import GROUPS
+from .pairs import ratio
+from .sums import Sums
 
 SHORTEST_ARRAY = 32
 SPANS = 2, 4, 8, 16

@@ -8,10 +8,16 @@ pushbroom never repeats, so its whole width is one cycle. A cycle is cut into eq
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 SWEEPS_PER_CYCLE = 2
+# A scanner's cycles take turns in so many separate parts of a sample.
+GROUPS = 8
+# Two numbers of this many bits have a product that float64 holds exactly, with room for sums.
+FACTOR_BITS = 25
 # Over more columns than this, a pushbroom's stripes cannot be told from the scene.
 WIDEST_STRIPE_LINES = 12
 
@@ -42,20 +48,25 @@ class Phase:
     def unit(self, rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return (2 * rows + 1) / self.shape[0] - 1, (2 * cols + 1) / self.shape[1] - 1
 
-    def at(self, rows: np.ndarray, cols: np.ndarray, scale: float = 1) -> np.ndarray:
-        """At every crossing. No matrix product, whose rounding would depend on the window."""
-        y, x = self.unit(rows, cols)
-        by_power = np.zeros((self.terms.shape[1], len(y)))
-        for term in self.terms[::-1, :, None]:
-            by_power *= y
-            by_power += term
-        by_power, x = (scale * by_power).astype(np.float32)[:, :, None], x.astype(np.float32)
-        cycles = by_power[-1] * x
-        for term in by_power[-2:0:-1]:
-            cycles += term
-            cycles *= x
-        cycles += by_power[0]
-        return cycles
+    def factors(self, scale: float) -> tuple[np.ndarray, np.ndarray]:
+        """A matrix for the rows and one for the columns, whose product is ``scale`` times this.
+
+        Both are rounded so that the product is exact. Its rounding could depend on the window.
+        """
+        y, x = self.unit(np.arange(self.shape[0]), np.arange(self.shape[1]))
+        down = polynomial.polyval(y, scale * self.terms).T
+        across = polynomial.polyvander(x, self.terms.shape[1] - 1).T
+        largest = 2 ** np.ceil(np.log2(abs(down).sum(axis=1).max()))
+        return _rounded(down, largest / 2**FACTOR_BITS), _rounded(across, 1 / 2**FACTOR_BITS)
+
+
+def _rounded(values: np.ndarray, step: float) -> np.ndarray:
+    return np.ascontiguousarray((values / step).round() * step)
+
+
+def wrapped(index: np.ndarray, count: int) -> np.ndarray:
+    """``index % count``, several times faster."""
+    return index & (count - 1) if count.bit_count() == 1 else index - index // count * count
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +78,9 @@ class Layout:
     pushbroom: bool = False
     phase: Phase | None = None
     """None where each row is one line."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"lines": self.lines, "pushbroom": self.pushbroom, "phase": self.phase}
 
     @property
     def bins_per_line(self) -> int:
@@ -99,15 +113,24 @@ class Layout:
         twice = np.where(2 * self.harmonics == self.bins, 1, 2)
         return wanted * twice / response.clip(min=0.02) ** 2 / self.bins
 
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the phase in bins, with whole groups of cycles added to keep it above zero."""
+        assert self.phase is not None
+        (down, across), period = self.phase.factors(self.bins), GROUPS * self.bins
+        down[:, 0] += period * np.ceil(abs(down).sum(axis=1).max() / period)
+        return down, across
+
     def bin_of(self, rows: np.ndarray, cols: np.ndarray, cycles: int = 1) -> np.ndarray:
-        """The bin of each crossing, counted through so many cycles. It broadcasts to them."""
+        """The bin of each crossing, which it broadcasts to.
+
+        Bins are counted through so many ``cycles``, a divisor of `GROUPS`.
+        """
         if self.phase is None:
-            return rows[:, None] % (self.lines * cycles)
-        turns = self.phase.at(rows, cols, 1 / cycles)
-        turns -= np.floor(turns)
-        # A hair under the count, since a fraction can round up to one.
-        turns *= np.float32(self.bins * cycles * (1 - 2e-7))
-        return turns.astype(np.int32)
+            return rows[:, None].astype(np.int32) % (self.lines * cycles)
+        down, across = self._factors
+        bins = down.take(rows, axis=0) @ across.take(cols, axis=1)
+        return wrapped(bins.astype(np.int32), self.bins * cycles)
 
     def spectrum(self, by_bin: np.ndarray) -> np.ndarray:
         """The harmonics of values whose first axis is the bin."""

@@ -13,8 +13,10 @@ import numpy as np
 from .correction import Correction
 from .joints import steps_at
 from .layout import SWEEPS_PER_CYCLE, Layout
-from .pairs import Sums, ratio, scene_noise, scene_noise_at, sum_pairs
+from .pairs import ratio
 from .sample import Patch
+from .stacks import Stacked
+from .sums import Sums, scene_noise, scene_noise_at, sum_pairs
 from .table import Table
 
 SETTLED = 0.03
@@ -27,7 +29,7 @@ SWEEP_SIGMAS = 3
 
 
 def fit_neighbours(
-    patches: list[Patch],
+    sample: Stacked,
     layout: Layout,
     levels: np.ndarray,
     joints: np.ndarray,
@@ -37,15 +39,15 @@ def fit_neighbours(
     """Fit, and reweight the pairs by what is left of their differences, up to ``rounds`` times.
 
     The step after each line in ``joints`` is free of the prior that holds detectors together.
-    ``as_read`` are the patches' sums without any correction, if they are known.
+    ``as_read`` are the sample's sums without any correction, if they are known.
     """
     within = ~np.isin(np.arange(layout.bins), joints)[:, None]
-    excess = _head_start(patches, layout, levels)
+    excess = _head_start(sample, layout, levels)
     if excess.any():
-        correct = Correction(layout, Table.of_responses(levels, excess)).of_patch
-        sums = sum_pairs(patches, layout, levels, correct)
+        correction = Correction(layout, Table.of_responses(levels, excess))
+        sums = sum_pairs(sample, layout, levels, correction)
     else:
-        sums = as_read or sum_pairs(patches, layout, levels)
+        sums = as_read or sum_pairs(sample, layout, levels)
     pixels = sums.weight.sum(axis=(0, 1))
     terms = _terms(levels, pixels, local=not layout.pushbroom)
     for rounds_left in reversed(range(rounds)):
@@ -63,21 +65,21 @@ def fit_neighbours(
         if change <= SETTLED**2 * size or not rounds_left:
             break
         correction = Correction(layout, Table.of_responses(levels, excess))
-        sums = sum_pairs(patches, layout, levels, correction.of_patch)
+        sums = sum_pairs(sample, layout, levels, correction)
     return Table.of_responses(levels, excess)
 
 
-def _head_start(patches: list[Patch], layout: Layout, levels: np.ndarray) -> np.ndarray:
+def _head_start(sample: Stacked, layout: Layout, levels: np.ndarray) -> np.ndarray:
     """Offsets alone, where the stripes are most of a scene's contrast; else nothing.
 
     Over open water a pair's level tells its detectors rather than its ground, and curves fitted
     to such levels would be wild.
     """
     excess = np.zeros((layout.bins, len(levels)))
-    if not _featureless(patches, layout):
+    if not _featureless(sample.patches, layout):
         return excess
     one_level = np.array([levels[0] - 2 * np.ptp(levels), levels[-1] + 4 * np.ptp(levels)])
-    sums = sum_pairs(patches, layout, one_level)
+    sums = sum_pairs(sample, layout, one_level)
     weight, difference = (part.sum(axis=(0, 2))[:, None] for part in sums[:2])
     return excess + _fit(layout, np.ones((1, 1)), weight, difference, scene_noise(sums, layout))
 
@@ -158,9 +160,9 @@ def _fit(
     """The most probable excess of each bin at each true level."""
     family, share = _families(layout)
     kind = np.arange(len(terms)).clip(max=POLYNOMIAL_TERMS)
-    group = family[:, None] * (POLYNOMIAL_TERMS + 1) + kind
-    change = layout.difference[:, None]
-    information = (abs(change) ** 2)[..., None] * ((terms * weight.mean(axis=0)) @ terms.T)
+    groups = np.arange(family.max() + 1)[:, None] * (POLYNOMIAL_TERMS + 1) + kind
+    group, change = groups[family], layout.difference[:, None]
+    information, own = (terms * weight.mean(axis=0)) @ terms.T, (share / noise)[:, None]
     coarse = _coarsened(layout, weight)
     shares, observed = ratio(coarse, coarse.sum(axis=0)), layout.spectrum(difference)
     observed -= layout.spectrum(ratio(weight, weight.sum(axis=0))) * difference.sum(axis=0)
@@ -171,12 +173,11 @@ def _fit(
 
     def solve() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Prior deviations, coefficients in units of them, and the share of the prior left."""
-        spread = np.sqrt(variance[group] * (share / noise)[:, None])
-        # The posterior covariance, were all bins equally well known.
-        inverse = np.linalg.inv(
-            spread[:, :, None] * information * spread[:, None, :] + np.eye(len(terms))
-        )
-
+        spread, shared = np.sqrt(variance[group] * own), np.sqrt(variance[groups])
+        # The posterior covariance, were all bins equally well known. A family shares its axes.
+        known, axes = np.linalg.eigh(shared[:, :, None] * information * shared[:, None, :])
+        axes, left = axes[family], 1 / (1 + abs(change) ** 2 * own * known.clip(min=0)[family])
+        inverse = (axes * left[:, None, :]) @ axes.swapaxes(1, 2)
         scale = change * spread
 
         def apply(coefficients: np.ndarray) -> np.ndarray:

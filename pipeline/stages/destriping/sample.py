@@ -8,7 +8,7 @@ import numpy as np
 
 from ....sensors.model.counts import Counts, Flag
 from ....sensors.model.grid import Window
-from .layout import Layout
+from .layout import GROUPS, Layout, wrapped
 
 Reader = Callable[[Window], Counts]
 
@@ -22,7 +22,7 @@ class Patch:
     window: Window
     values: np.ndarray
     saturated: bool = False
-    _bins: dict[tuple[Layout, int], np.ndarray] = field(default_factory=dict)
+    _bins: dict[Layout, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, window: Window, counts: Counts) -> "Patch":
@@ -38,9 +38,9 @@ class Patch:
 
     def bins(self, layout: Layout, cycles: int = 1) -> np.ndarray:
         """`Layout.bin_of` its pixels, worked out once for the many passes of a fit."""
-        if (layout, cycles) not in self._bins:
-            self._bins[layout, cycles] = layout.bin_of(self.window.rows, self.window.cols, cycles)
-        return self._bins[layout, cycles]
+        if layout not in self._bins:
+            self._bins[layout] = layout.bin_of(self.window.rows, self.window.cols, GROUPS)
+        return wrapped(self._bins[layout], layout.bins * cycles)
 
     def holding(self, values: np.ndarray) -> "Patch":
         """The same place with other values."""
@@ -102,13 +102,19 @@ def read_patches(read: Reader, windows: list[Window]) -> list[Patch]:
 
 def usable(patches: list[Patch]) -> list[Patch]:
     """Those that hold at least one pair of neighbouring lines."""
-    return [patch for patch in patches if np.isfinite(np.diff(patch.values, axis=0)).any()]
+    return [patch for patch in patches if np.isfinite(patch.values[1:] - patch.values[:-1]).any()]
 
 
 def thinned(patches: list[Patch], count: int = 50_000) -> np.ndarray:
     """About ``count`` of the sample's usable values."""
     step = 1 + sum(patch.values.size for patch in patches) // count
     return np.concatenate([patch.known[:: step | 1] for patch in patches])
+
+
+def count_step(patches: list[Patch]) -> float:
+    """One count, or its like for values that have been scaled to a small range."""
+    values = thinned(patches, 5000)
+    return 1.0 if (values == values.round()).all() else min(1.0, float(np.ptp(values)) / 16) or 1.0
 
 
 def levels_of(patches: list[Patch], count: int, apart: float = 0) -> np.ndarray:

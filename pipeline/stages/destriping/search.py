@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .layout import SWEEPS_PER_CYCLE
-from .pairs import count_step, pairs_of
-from .sample import Patch
+from .sample import Patch, count_step
+from .stacks import Stack
 
 SIZE = 384
 BLOCK = 24
@@ -49,8 +49,10 @@ class Spectrum:
     def of(cls, patches: list[Patch]) -> "Spectrum":
         step, power, weights = count_step(patches), np.zeros((SIZE // 2 + 1, SIZE), np.float32), []
         for patch in patches:
-            difference, weight, _ = pairs_of(patch.values, step)
-            weighted = np.fft.rfft2(difference * weight, (SIZE, SIZE), axes=(1, 0))
+            stack = Stack([patch])
+            difference, weight, _ = stack.pairing.pairs(stack.counts, step)
+            image = stack.pairing.image(difference * weight)
+            weighted = np.fft.rfft2(image, (SIZE, SIZE), axes=(1, 0))
             power += weighted.real**2 + weighted.imag**2
             weights.append(weight.sum(dtype=float))
         total = np.array(weights)

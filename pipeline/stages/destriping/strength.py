@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .layout import Layout
-from .pairs import Sums, ratio, scene_noise
+from .pairs import ratio
+from .sums import Sums, scene_noise
 from .table import Table
 
 Verdict = Literal["yes", "no", "cannot tell"]

@@ -7,15 +7,20 @@ next chip's stripes should be, and the pattern gathered so far says where they a
 one patch give the local period and angle, which carry the filter across the gap to the next.
 """
 
+import math
 from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ....sensors.model.grid import Window
 from .layout import Layout, Phase
-from .pairs import count_step, pairs_of, ratio
+from .pairs import Pairing, ratio
 from .sample import Patch, levels_of
+from .stacks import Stack, Stacked
 from .table import Scale
 
 DEGREE_DOWN, DEGREE_ACROSS = 8, 3
@@ -30,48 +35,66 @@ MOST_EVIDENCE = 300
 # A harmonic with less than this many times the power that the weights foretell may be the ground.
 NOISE_POWER = 10
 TRIALS_PER_BIN = 4
+NEGLIGIBLE_LOG_ODDS = 30
+MOST_TURNS_LOOKED_UP = 100_000
+TINY = 1e-100
 
 
-class Chip(NamedTuple):
-    patch: Patch
-    part: tuple[slice, slice]
-    """Of the patch's pairs."""
-    centre: tuple[float, float]
-    classes: np.ndarray
+class Chips(NamedTuple):
+    """The parts of a stack's patches that have pairs."""
+
+    pairing: Pairing
+    windows: list[Window]
+    centres: np.ndarray
+    weights: np.ndarray
+    """By chip and class."""
+    kept: np.ndarray
+    """Which of all the parts they are."""
+    slots: np.ndarray
+    """For each pair, the index of its part and class."""
     weighted_difference: np.ndarray
-    weight_by_class: np.ndarray
 
-    def pattern(self, layout: Layout) -> np.ndarray:
-        """The harmonics in each class, scaled so that their variance is its weight."""
-        index = (self.patch.bins(layout)[:-1][self.part] * CLASSES + self.classes).ravel()
-        sums = np.bincount(index, self.weighted_difference.ravel(), layout.bins * CLASSES)
-        pattern = layout.spectrum(sums.reshape(-1, CLASSES)) * layout.bins**0.5
-        pattern[0] = 0
-        return pattern
+    @classmethod
+    def of(cls, stack: Stack, step: float, scale: Scale, per_side: int) -> "Chips":
+        pairing, windows = stack.pairing, [patch.window for patch in stack.patches]
+        parts, centres = [], []
+        for window in windows:
+            down, rows = _spans(window.row, window.height - 1, per_side)
+            across, cols = _spans(window.col, window.width, per_side)
+            parts.append(len(centres) + per_side * np.append(down, down[-1])[:, None] + across)
+            centres += [(row, col) for row in rows for col in cols]
+        pairs = pairing.pairs(stack.counts, step)
+        slots = pairing.upper(pairing.flat(parts)) * CLASSES + scale.nearest(pairing.level(pairs))
+        weights = np.bincount(slots, pairs.weight, len(centres) * CLASSES).reshape(-1, CLASSES)
+        kept, weighted = weights.any(axis=1), pairs.difference * pairs.weight
+        return cls(pairing, windows, np.array(centres)[kept], weights[kept], kept, slots, weighted)
+
+    def patterns(self, layout: Layout) -> np.ndarray:
+        """By chip, harmonic and class, scaled so that their variance is its weight."""
+        bins = self.pairing.flat([layout.bin_of(w.rows, w.cols) for w in self.windows])
+        index = self.slots * layout.bins + self.pairing.upper(bins)
+        sums = np.zeros((len(self.kept), CLASSES, layout.bins), np.float32)
+        np.add.at(sums.ravel(), index.astype(np.intp), self.weighted_difference)
+        patterns = layout.spectrum(sums.T).astype(complex) * layout.bins**0.5
+        patterns[0] = 0
+        return np.moveaxis(patterns, 2, 0)[self.kept]
+
+
+def _spans(start: int, length: int, count: int) -> tuple[np.ndarray, list[float]]:
+    """Which of so many even spans each pixel is in, and their centres."""
+    edges = [length * span // count for span in range(count + 1)]
+    spans = np.arange(count, dtype=np.int32).repeat(np.diff(edges))
+    return spans, [start + (first + stop - 1) / 2 for first, stop in pairwise(edges)]
 
 
 def track(patches: list[Patch], layout: Layout) -> Layout:
     """The layout with its phase fitted to the patches."""
-    step, scale = count_step(patches), Scale(levels_of(patches, CLASSES))
-    chips = [chip for patch in patches for chip in _chips(patch, step, scale, layout.pushbroom)]
+    sample, scale = Stacked.of(patches, layout), Scale(levels_of(patches, CLASSES))
+    per_side = 1 if layout.pushbroom else 2
+    chips = [Chips.of(stack, sample.step, scale, per_side) for stack in sample.stacks]
     for aligned in (False, True):
         layout = replace(layout, phase=_follow(layout, chips, aligned))
     return layout
-
-
-def _chips(patch: Patch, step: float, scale: Scale, pushbroom: bool) -> list[Chip]:
-    difference, weight, level = pairs_of(patch.values, step)
-    classes, chips = scale.nearest(level).astype(np.uint8), []
-    rows, cols = patch.window.rows[:-1], patch.window.cols
-    downs, acrosses = ([np.s_[: len(axis) // 2], np.s_[len(axis) // 2 :]] for axis in (rows, cols))
-    parts = [np.s_[:, :]] if pushbroom else [(a, b) for a in downs for b in acrosses]
-    for part in parts:
-        by_class = np.bincount(classes[part].ravel(), weight[part].ravel(), CLASSES)
-        if by_class.any():
-            weighted = difference[part] * weight[part]
-            centre = rows[part[0]].mean(), cols[part[1]].mean()
-            chips.append(Chip(patch, part, centre, classes[part], weighted, by_class))
-    return chips
 
 
 def _prior(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
@@ -86,12 +109,12 @@ def _prior(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     return degrees, np.select([total == 0, total == 1], [np.full(len(total), 10), slope], bend)
 
 
-def _follow(layout: Layout, chips: list[Chip], aligned: bool) -> Phase:
+def _follow(layout: Layout, chips: list[Chips], aligned: bool) -> Phase:
     """Refit the phase. Where it is already ``aligned``, each chip is held against all others."""
     phase = layout.phase
     assert phase is not None
     degrees, spread_px = _prior(phase.shape)
-    y, x = phase.unit(*np.array([chip.centre for chip in chips]).T)
+    y, x = phase.unit(*np.concatenate([some.centres for some in chips]).T)
     design = np.cos(np.arccos(y)[:, None] * degrees[:, 0])
     design *= np.cos(np.arccos(x)[:, None] * degrees[:, 1])
     # In cycles from here on.
@@ -99,23 +122,27 @@ def _follow(layout: Layout, chips: list[Chip], aligned: bool) -> Phase:
     change, covariance = np.zeros(len(degrees)), np.diag(spread**2)
     variances = design**2 @ spread**2 + (JITTER_PX * phase.per_row) ** 2
 
-    patterns = np.array([chip.pattern(layout) for chip in chips])
-    weights = np.array([chip.weight_by_class for chip in chips])
-    known, known_weight = patterns.sum(axis=0) * aligned, weights.sum(axis=0) * aligned
+    patterns = np.concatenate([some.patterns(layout) for some in chips])
+    weights = np.concatenate([some.weights for some in chips])
+    known = patterns.sum(axis=0) * aligned
+    known_weight = np.tile(weights.sum(axis=0) * aligned, (len(known), 1))
     index = int(ratio(abs(patterns) ** 2, weights[:, None]).sum(axis=(1, 2)).argmax())
-    for count in range(len(chips)):
-        pattern, weight, variance = patterns[index], weights[index], variances[index]
-        known, known_weight = known - pattern * aligned, known_weight - weight * aligned
-        expected, shift, left, turn = design[index] @ change, 0.0, 0.0, np.ones(1)
+    for count in range(len(patterns)):
+        pattern, weight, variance = patterns[index], weights[index], float(variances[index])
+        if aligned:
+            known -= pattern
+            # Rounding must not leave less than nothing.
+            np.maximum(known_weight - weight, 0, out=known_weight)
+        expected, shift, left, turn = float(design[index] @ change), 0.0, 0.0, np.ones(1)
         if aligned or count:
-            match = (pattern * _template(known, known_weight, weight).conj()).sum(axis=1)
+            match = np.vecdot(pattern, _template(known, known_weight, weight))
             shift, left, turn = _shift(layout, match, expected, variance)
         reach, trust = covariance @ design[index], max(variance - left, 0) / variance**2
-        change += reach / variance * (shift - expected)
-        covariance -= np.outer(reach, reach) * trust
+        change += reach * ((shift - expected) / variance)
+        covariance -= reach[:, None] * (reach * trust)
         variances -= (design @ reach) ** 2 * trust
-        known = known + pattern * turn[:, None]
-        known_weight = known_weight + weight * (1 if aligned else abs(turn[:, None]) ** 2)
+        known += pattern * turn[:, None]
+        known_weight += weight if aligned else weight * abs(turn[:, None]) ** 2
         variances[index] = np.inf
         index = int(variances.argmin())
     return Phase(_with_change(phase.terms, degrees, change), phase.shape)
@@ -133,8 +160,9 @@ def _with_change(terms: np.ndarray, degrees: np.ndarray, change: np.ndarray) -> 
 
 def _template(known: np.ndarray, known_weight: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """The pattern so far, less the harmonics that may be noise, over the variance of a match."""
-    trusted = (1 - ratio(NOISE_POWER * known_weight, abs(known) ** 2)).clip(0, 1)
-    return ratio(known * trusted, known_weight + weight)
+    power = abs(known) ** 2
+    trusted = np.maximum(power - NOISE_POWER * known_weight, 0)
+    return known * (trusted / np.maximum(power * (known_weight + weight), TINY))
 
 
 def _shift(
@@ -142,12 +170,30 @@ def _shift(
 ) -> tuple[float, float, np.ndarray]:
     """A chip's shift: its mean, its variance, and the mean turn that undoes it in each harmonic."""
     trials = layout.bins * TRIALS_PER_BIN
-    evidence = np.fft.irfft(match.conj(), trials) * trials / 2
-    evidence *= MOST_EVIDENCE / max(evidence.max(), MOST_EVIDENCE)
-    offsets = np.arange(trials) / trials - expected
-    offsets -= np.floor(offsets + 0.5)
-    log_odds = evidence - offsets**2 / (2 * variance)
-    odds = np.exp((log_odds - log_odds.max()).clip(min=-50))
+    evidence = np.fft.irfft(match, trials, norm="forward")
+    most = float(evidence[evidence.argmax()])
+    gain = MOST_EVIDENCE / max(most, 2 * MOST_EVIDENCE)
+    # Further from the expected shift than this, no evidence makes up for the prior.
+    nearest = round(expected * trials)
+    deficit = gain * (most - float(evidence[nearest % trials])) + NEGLIGIBLE_LOG_ODDS
+    reach = 2 + int(trials * (2 * variance * deficit) ** 0.5)
+    first = math.ceil((expected - 0.5) * trials)
+    tried = np.arange(max(nearest - reach, first), min(nearest + reach, first + trials))
+
+    offsets = tried / trials - expected
+    log_odds = gain * evidence.take(tried, mode="wrap") - offsets**2 / (2 * variance)
+    odds = np.exp(log_odds - log_odds[log_odds.argmax()])
     odds /= odds.sum()
-    mean = odds @ offsets
-    return expected + mean, odds @ (offsets - mean) ** 2, np.fft.rfft(odds)[: len(match)]
+    mean = float(odds @ offsets)
+    if trials * len(match) > MOST_TURNS_LOOKED_UP:
+        turn = np.fft.rfft(np.bincount(tried % trials, odds, trials))[: len(match)]
+    else:
+        turn = (odds @ _turns(trials, len(match)).take(tried, axis=0, mode="wrap")).view(complex)
+    return expected + mean, odds @ (offsets - mean) ** 2, turn
+
+
+@lru_cache(maxsize=1)
+def _turns(trials: int, harmonics: int) -> np.ndarray:
+    """What undoes each trial shift in each harmonic, as real and imaginary parts."""
+    roots = np.exp(-2j * np.pi * np.arange(trials) / trials)
+    return roots[np.outer(np.arange(trials), np.arange(harmonics)) % trials].view(float)

@@ -7,9 +7,11 @@ import numpy as np
 
 from .correction import Correction
 from .layout import Layout
-from .pairs import Sums, ratio, sum_pairs
-from .sample import Patch, usable
+from .pairs import ratio
+from .sample import usable
+from .stacks import Stacked
 from .strength import Striping, measure
+from .sums import Sums, sum_pairs
 
 # A run of levels passes if the benefit is certain at one of them and likely at each.
 CERTAIN_SIGMAS, LIKELY_SIGMAS = 5, 1.5
@@ -19,18 +21,18 @@ POOLED_SIGMAS = 3
 LEAST_NOISE = 0.5
 
 
-def halves(patches: list[Patch], layout: Layout) -> tuple[list[Patch], list[Patch]]:
+def halves(sample: Stacked, layout: Layout) -> tuple[Stacked, Stacked]:
     """Alternate cycles of a scanner, or alternate stretches of a pushbroom's track."""
     if layout.pushbroom:
-        return patches[::2], patches[1::2]
+        return Stacked(sample.stacks[::2]), Stacked(sample.stacks[1::2])
     even, odd = [], []
-    for patch in patches:
+    for patch in sample.patches:
         in_odd = patch.bins(layout, cycles=2) >= layout.bins
         for half, kept in ((even, ~in_odd), (odd, in_odd)):
             # A cycle's last line needs the next one to be compared with.
             kept[1:] |= kept[:-1].copy()
             half.append(patch.holding(np.where(kept, patch.values, np.float32("nan"))))
-    return usable(even), usable(odd)
+    return Stacked.of(usable(even), layout), Stacked.of(usable(odd), layout)
 
 
 def _runs(mask: np.ndarray) -> list[np.ndarray]:
@@ -53,19 +55,19 @@ class Validation:
     @classmethod
     def of(
         cls,
-        fit: Callable[[list[Patch]], Correction],
-        patches: list[Patch],
+        fit: Callable[[Stacked], Correction],
+        sample: Stacked,
         layout: Layout,
         levels: np.ndarray,
     ) -> "Validation | None":
         """None if the sample is too small to be halved."""
-        folds = halves(patches, layout)
-        if not all(folds):
+        folds = halves(sample, layout)
+        if not all(fold.stacks for fold in folds):
             return None
         held_out, excess = [], []
         for fitted, tested in (folds, folds[::-1]):
             correction = fit(fitted)
-            sums = sum_pairs(tested, layout, levels, correction.of_patch, held_out=True)
+            sums = sum_pairs(tested, layout, levels, correction, held_out=True)
             held_out.append(sums.at_full_size())
             excess.append(correction.table.at(np.arange(layout.bins)[:, None], levels))
         pixels = np.add(*(sums.pixels for sums in held_out))
