@@ -13,8 +13,8 @@ from .table import Table
 
 # A table of a resampled scanner has nothing above one cycle per line, so this many bins hold it.
 RECORDED_BINS_PER_LINE = 4
-# The working arrays of so many pixels stay in the cache.
-CHUNK_PIXELS = 32_000
+# It bounds the working arrays.
+CHUNK_PIXELS = 70_000
 LEAST_STRENGTH_SPREAD = 0.15
 TELLING_INFORMATION = 30
 STRENGTH_RANGE = -1.5, 2.5
@@ -30,8 +30,7 @@ class Correction:
     def apply(self, values: np.ndarray, window: Window) -> np.ndarray:
         """The corrected counts of a window, as float32."""
         rows, cols = window.rows, window.cols
-        height = 1 + CHUNK_PIXELS // len(cols)
-        corrected = np.empty(values.shape, np.float32)
+        corrected, height = np.empty(values.shape, np.float32), 1 + CHUNK_PIXELS // len(cols)
         for part in (np.s_[top : top + height] for top in range(0, len(rows), height)):
             self.table.correct(self.layout.bin_of(rows[part], cols), values[part], corrected[part])
         if self.strength is not None:
@@ -40,21 +39,23 @@ class Correction:
             corrected += values
         return corrected
 
-    def excess_in(self, stack: Stack) -> np.ndarray:
-        """What it takes from each of a stack's counts."""
-        return self._at_strength(self.table.at_places(stack.places(self.layout, self.table)), stack)
+    def of_stack(self, stack: Stack) -> np.ndarray:
+        corrected = self.table.correct(stack.bins(self.layout), stack.compact)
+        return self._at_strength(corrected, stack.counts, stack)
 
     def of_level(self, stack: Stack, level: float) -> np.ndarray:
         """What it would make of a stack's counts, were they all at one level."""
         counts = np.array([level], np.float32)
-        by_bin = self.table.at(np.arange(self.layout.bins), counts)
-        return counts - self._at_strength(by_bin.take(stack.bins(self.layout)), stack)
+        by_bin = self.table.correct(np.arange(self.layout.bins), counts)
+        return self._at_strength(by_bin.take(stack.bins(self.layout), mode="wrap"), counts, stack)
 
-    def _at_strength(self, excess: np.ndarray, stack: Stack) -> np.ndarray:
+    def _at_strength(self, corrected: np.ndarray, counts: np.ndarray, stack: Stack) -> np.ndarray:
         if self.strength is not None:
             windows = [patch.window for patch in stack.patches]
-            excess *= stack.pairing.flat([self.strength.on(w.rows, w.cols) for w in windows])
-        return excess
+            corrected -= counts
+            corrected *= stack.pairing.flat([self.strength.on(w.rows, w.cols) for w in windows])
+            corrected += counts
+        return corrected
 
     def keeping_mean(self, sample: Stacked, share: np.ndarray) -> "Correction":
         """With a gain that keeps the mean of the sample. An offset would bias dark water.
@@ -63,13 +64,14 @@ class Correction:
         """
         levels, excess = self.table.levels, self.table.excess
         ramp = share * (levels - levels[0])
-        change = -self._total(sample)
-        signal = replace(self, table=Table(levels, np.resize(ramp, excess.shape)))._total(sample)
+        by_ramp, its_bin = Table(levels, ramp[None]), np.zeros(1, np.int32)
+        change = signal = 0.0
+        for stack in sample.stacks:
+            known = stack.pairing.known.astype(np.float32)
+            change += float((self.of_stack(stack) - stack.counts) @ known)
+            signal += float((stack.counts - by_ramp.correct(its_bin, stack.compact)) @ known)
         gain = change / signal if signal > abs(change) else 0
         return replace(self, table=Table(levels, excess + gain * ramp))
-
-    def _total(self, sample: Stacked) -> float:
-        return sum(float((self.excess_in(s) * s.pairing.known).sum()) for s in sample.stacks)
 
     def keeping_scale_of_live_lines(self, dead_bins: np.ndarray) -> "Correction":
         """Resampling made the lines beside a dead one ring, so only the others set the scale."""
@@ -83,9 +85,9 @@ class Correction:
         """The share by which each patch needs more correction, and the weight behind that."""
         sums = []
         for stack in sample.stacks:
-            pairing, excess = stack.pairing, self.excess_in(stack)
-            left, weight, _ = pairing.pairs(stack.counts - excess, sample.step)
-            taken = pairing.steps(excess)
+            pairing, corrected = stack.pairing, self.of_stack(stack)
+            left, weight, _ = pairing.pairs(corrected, sample.step)
+            taken = pairing.steps(stack.counts - corrected)
             weight *= taken
             sums += [[weight[p] @ left[p], weight[p] @ taken[p] + 1e-9] for p in pairing.parts]
         product, information = np.array(sums, float).T

@@ -191,6 +191,7 @@ def _strays(chosen: Correction, fitted: Correction, stacked: Stacked) -> bool:
     """
     gain = 0.0
     for stack in stacked.stacks:
-        excess = fitted.excess_in(stack)
-        gain += (excess**2 - (chosen.excess_in(stack) - excess) ** 2)[stack.pairing.known].sum()
+        even = fitted.of_stack(stack)
+        closer = (stack.counts - even) ** 2 - (chosen.of_stack(stack) - even) ** 2
+        gain += closer[stack.pairing.known].sum()
     return bool(gain < 0)

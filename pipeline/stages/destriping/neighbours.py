@@ -14,7 +14,6 @@ from .correction import Correction
 from .joints import steps_at
 from .layout import SWEEPS_PER_CYCLE, Layout
 from .pairs import ratio
-from .sample import Patch
 from .stacks import Stacked
 from .sums import Sums, scene_noise, scene_noise_at, sum_pairs
 from .table import Table
@@ -56,8 +55,8 @@ def fit_neighbours(
         last = excess
         excess = _sweep_offsets(layout, levels, weight, difference)
         left = difference - weight * layout.differences_of(excess)
-        noise = scene_noise(sums, layout)
-        trust = within * _trust_by_level(sums, layout, noise)
+        noise, trust = _noise_and_trust(sums, layout)
+        trust = within * trust
         excess += _fit(layout, terms, weight * trust, left * trust, noise)
         left = difference - weight * layout.differences_of(excess)
         excess += steps_at(joints, levels, weight, left)
@@ -76,7 +75,7 @@ def _head_start(sample: Stacked, layout: Layout, levels: np.ndarray) -> np.ndarr
     to such levels would be wild.
     """
     excess = np.zeros((layout.bins, len(levels)))
-    if not _featureless(sample.patches, layout):
+    if not _featureless(sample, layout):
         return excess
     one_level = np.array([levels[0] - 2 * np.ptp(levels), levels[-1] + 4 * np.ptp(levels)])
     sums = sum_pairs(sample, layout, one_level)
@@ -84,14 +83,14 @@ def _head_start(sample: Stacked, layout: Layout, levels: np.ndarray) -> np.ndarr
     return excess + _fit(layout, np.ones((1, 1)), weight, difference, scene_noise(sums, layout))
 
 
-def _featureless(patches: list[Patch], layout: Layout) -> bool:
+def _featureless(sample: Stacked, layout: Layout) -> bool:
     """Whether stripes and noise make most of the variance of the counts."""
     parts = []
-    for patch in patches:
-        left, right = patch.values[:, :-1:8], patch.values[:, 1::8]
-        bins = np.broadcast_to(patch.bins(layout), patch.values.shape)[:, :-1:8]
-        known = np.isfinite(left - right)
-        parts.append([part[known] for part in (bins, left, right)])
+    for stack in sample.stacks:
+        flats = stack.bins(layout), stack.counts, stack.pairing.known
+        bins, counts, known = map(stack.pairing.lines, flats)
+        both = known[:, :-1:8] & known[:, 1::8]
+        parts.append([bins[:, :-1:8][both], counts[:, :-1:8][both], counts[:, 1::8][both]])
     bins, left, right = map(np.concatenate, zip(*parts, strict=True))
     if not bins.size:
         return False
@@ -122,13 +121,17 @@ def _sweep_offsets(
     return excess
 
 
-def _trust_by_level(sums: Sums, layout: Layout, noise: np.ndarray) -> np.ndarray:
-    """Under 1 where the ground, such as cloud, imitates stripes more than the whole sample does."""
-    index, to_variance = np.arange(sums.weight.shape[2]), layout.variance_per_power
+def _noise_and_trust(sums: Sums, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """`scene_noise`, and the trust in each level.
+
+    That is under 1 where the ground, such as cloud, imitates stripes more than the whole sample.
+    """
+    index = np.arange(sums.weight.shape[2])
     near = abs(index - index[:, None]) <= NOISE_LEVELS
-    own = scene_noise_at(sums, layout, near) @ to_variance
+    noises = scene_noise_at(sums, layout, np.vstack([np.ones(len(index), bool), near]))
+    variances = noises @ layout.variance_per_power
     # Half way only: what one level adds to broad stripes says little of the narrow ones.
-    return np.maximum(1, ratio(own, noise @ to_variance)) ** -0.5
+    return noises[0], np.maximum(1, ratio(variances[1:], variances[0])) ** -0.5
 
 
 def _terms(levels: np.ndarray, weight: np.ndarray, local: bool) -> np.ndarray:

@@ -71,8 +71,12 @@ class Pairing:
     def image(self, by_pair: np.ndarray) -> np.ndarray:
         """With the rows of the patches but the very last, and their columns."""
         image = np.zeros((self._height - 1, self.stride - 2 * BORDER), by_pair.dtype)
-        image[self._rows[:-1]] = by_pair.reshape(-1, self.stride)[:, BORDER:-BORDER]
+        image[self._rows[:-1]] = self.lines(by_pair)
         return image
+
+    def lines(self, flat: np.ndarray) -> np.ndarray:
+        """A view by line and column, without the border."""
+        return flat.reshape(-1, self.stride)[:, BORDER:-BORDER]
 
     def upper(self, flat: np.ndarray) -> np.ndarray:
         return flat[: -self.stride]

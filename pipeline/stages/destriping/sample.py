@@ -34,7 +34,8 @@ class Patch:
     @cached_property
     def known(self) -> np.ndarray:
         """The values that are not NaN."""
-        return self.values[np.isfinite(self.values)]
+        finite = np.isfinite(self.values)
+        return self.values.ravel() if finite.all() else self.values[finite]
 
     def bins(self, layout: Layout, cycles: int = 1) -> np.ndarray:
         """`Layout.bin_of` its pixels, worked out once for the many passes of a fit."""

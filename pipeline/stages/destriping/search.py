@@ -51,9 +51,7 @@ class Spectrum:
         for patch in patches:
             stack = Stack([patch])
             difference, weight, _ = stack.pairing.pairs(stack.counts, step)
-            image = stack.pairing.image(difference * weight)
-            weighted = np.fft.rfft2(image, (SIZE, SIZE), axes=(1, 0))
-            power += weighted.real**2 + weighted.imag**2
+            power += _power(stack.pairing.image(difference * weight))
             weights.append(weight.sum(dtype=float))
         total = np.array(weights)
         rows = np.mean([patch.window.height for patch in patches])
@@ -72,6 +70,15 @@ class Spectrum:
             level = np.maximum(level, _median(columns))
         level += 1e-6 * self.power.max()
         return level[(np.arange(len(self.power)) - 1).clip(0) // BLOCK]
+
+
+def _power(image: np.ndarray) -> np.ndarray:
+    """Of the image padded to `SIZE`. NumPy is twice as fast if it neither pads nor scales by 1."""
+    padded = np.zeros((SIZE, image.shape[1]), np.float32)
+    padded[: len(image)] = image
+    waves: np.ndarray = np.zeros((SIZE // 2 + 1, SIZE), np.complex64)
+    np.fft.rfft(padded, axis=0, norm="ortho", out=waves[:, : image.shape[1]])
+    return np.square(abs(np.fft.fft(waves, norm="ortho", out=waves))) * SIZE**2
 
 
 def _median(values: np.ndarray) -> np.ndarray:
@@ -100,8 +107,9 @@ def _peaks(contrast: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     lowest, highest = slopes[:, None, None] * per_row[:, None]
     cells = np.flatnonzero((per_col > lowest - 0.5 / SIZE) & (per_col < highest + 0.5 / SIZE))
     # Each peak hides the cells within its reach, so no lower cell than these can be one.
-    highest_first = np.argsort(-contrast.take(cells))[: PEAKS * (2 * PEAK_REACH + 1) ** 2]
-    left, peaks = np.array(np.divmod(cells[highest_first], SIZE)), []
+    count = min(len(cells), PEAKS * (2 * PEAK_REACH + 1) ** 2)
+    cells = cells[np.argpartition(-contrast.take(cells), count - 1)[:count]]
+    left, peaks = np.array(np.divmod(cells[np.argsort(-contrast.take(cells))], SIZE)), []
     while left.size and len(peaks) < PEAKS:
         peaks.append(left[:, 0])
         left = left[:, ((left - left[:, :1] + PEAK_REACH) % SIZE > 2 * PEAK_REACH).any(axis=0)]

@@ -8,7 +8,6 @@ import numpy as np
 from .layout import Layout
 from .pairs import Pairing
 from .sample import Patch, count_step
-from .table import Places, Table
 
 # Enough to outweigh the cost of a NumPy call, and few enough to stay in the cache.
 STACK_PIXELS = 50_000
@@ -23,7 +22,12 @@ class Stack:
         self.counts = self.pairing.flat([patch.values for patch in patches])
         self.counts[~self.pairing.known] = 0
         self._bins: dict[tuple[Layout, int], np.ndarray] = {}
-        self._places: dict[tuple[Layout, bytes], Places] = {}
+
+    @cached_property
+    def compact(self) -> np.ndarray:
+        """The counts as bytes if they are bytes, which a table corrects with one look-up."""
+        as_bytes = self.counts.clip(0, 255).astype(np.uint8)
+        return as_bytes if (as_bytes == self.counts).all() else self.counts
 
     def bins(self, layout: Layout, cycles: int = 1) -> np.ndarray:
         if (layout, cycles) not in self._bins:
@@ -31,22 +35,17 @@ class Stack:
             self._bins[layout, cycles] = self.pairing.flat(bins)
         return self._bins[layout, cycles]
 
-    def places(self, layout: Layout, table: Table) -> Places:
-        """Where its counts lie in any table that has these levels."""
-        key = layout, table.levels.tobytes()
-        if key not in self._places:
-            self._places[key] = table.places(self.bins(layout), self.counts)
-        return self._places[key]
-
 
 @dataclass(frozen=True, eq=False)
 class Stacked:
     """Patches in their order, in stacks. Each of a pushbroom's stands alone."""
 
     stacks: list[Stack]
+    step: float
+    """`count_step` of the sample that they are, or are a part of."""
 
     @classmethod
-    def of(cls, patches: list[Patch], layout: Layout) -> "Stacked":
+    def of(cls, patches: list[Patch], layout: Layout, step: float | None = None) -> "Stacked":
         runs: list[list[Patch]] = []
         room = width = 0
         for patch in patches:
@@ -55,12 +54,8 @@ class Stacked:
                 room, width = STACK_PIXELS, patch.window.width
             runs[-1].append(patch)
             room -= patch.values.size
-        return cls([Stack(run) for run in runs])
+        return cls([Stack(run) for run in runs], step or count_step(patches))
 
     @cached_property
     def patches(self) -> list[Patch]:
         return [patch for stack in self.stacks for patch in stack.patches]
-
-    @cached_property
-    def step(self) -> float:
-        return count_step(self.patches)

@@ -96,7 +96,8 @@ class Stripes:
         values = self.found.correction.apply(counts.values, window)
         if counts.flags is not None:
             # A saturated count is only a lower bound, which no curve can move.
-            np.copyto(values, counts.values, where=counts.flags & Flag.SATURATED != 0)
+            saturated = np.flatnonzero(counts.flags & Flag.SATURATED != 0)
+            values.put(saturated, counts.values.take(saturated))
         return counts._replace(values=values)
 
     def _mended(self, read: Reader, window: Window) -> Counts:

@@ -67,7 +67,7 @@ def sum_pairs(
     pixels, count = np.zeros(len(levels) ** 2), 0
     for number, stack in enumerate(sample.stacks):
         pairing, present = stack.pairing, stack.pairing.present
-        counts = stack.counts if correction is None else stack.counts - correction.excess_in(stack)
+        counts = stack.counts if correction is None else correction.of_stack(stack)
         pairs = pairing.pairs(counts, sample.step)
         weight, ground = pairs.weight, scale.nearest(pairing.level(pairs))
         if held_out:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -49,13 +48,6 @@ class Scale:
         return below.take(steps, mode="clip"), share.take(steps, mode="clip")
 
 
-class Places(NamedTuple):
-    """In a table: the entry below each count, and the share of the way to the next."""
-
-    entry: np.ndarray
-    share: np.ndarray
-
-
 @dataclass(frozen=True, eq=False)
 class Table:
     """``excess[bin, i]`` is how much too high a bin reads when it gives ``levels[i]``.
@@ -80,36 +72,31 @@ class Table:
 
     @cached_property
     def _segments(self) -> tuple[Scale, np.ndarray, np.ndarray]:
-        start = self.excess.astype(np.float32)
-        return Scale(self.levels), start.ravel(), np.diff(start, append=start[:, -1:]).ravel()
+        """By level, then bin: neighbouring pixels have like counts, which suits the cache."""
+        start = self.excess.T.astype(np.float32, "C")
+        return Scale(self.levels), start, np.diff(start, axis=0, append=start[-1:])
 
     @cached_property
     def _corrected_bytes(self) -> np.ndarray:
-        """By count, then bin: neighbouring pixels have like counts, which suits the cache."""
-        counts = np.arange(256, dtype=np.float32)[:, None]
-        return (counts - self.at(np.arange(len(self.excess)), counts)).ravel()
-
-    def places(self, bins: np.ndarray, counts: np.ndarray) -> Places:
-        below, share = self._segments[0].between(counts)
-        return Places(bins * len(self.levels) + below, share)
-
-    def at_places(self, places: Places) -> np.ndarray:
-        (_, start, slope), entry = self._segments, places.entry.astype(np.intp, copy=False)
-        excess = slope.take(entry, mode="wrap")
-        excess *= places.share
-        excess += start.take(entry, mode="wrap")
-        return excess
+        (scale, start, slope), counts = self._segments, np.arange(256, dtype=np.float32)
+        below, share = scale.between(counts)
+        return counts[:, None] - (start[below] + share[:, None] * slope[below])
 
     def at(self, bins: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """The excess in these counts, as float32."""
-        return self.at_places(self.places(bins, counts))
+        scale, start, slope = self._segments
+        below, share = scale.between(counts)
+        index = (below * len(self.excess) + bins).astype(np.intp, copy=False)
+        return start.take(index) + share * slope.take(index)
 
-    def correct(self, bins: np.ndarray, counts: np.ndarray, out: np.ndarray) -> None:
-        """Write the corrected counts, as float32."""
+    def correct(
+        self, bins: np.ndarray, counts: np.ndarray, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Corrected counts, as float32."""
         if counts.dtype == np.uint8 and len(self.excess) <= MOST_BINS_LOOKED_UP:
-            index = np.multiply(counts, len(self.excess), dtype=np.int32)
+            index = counts.astype(np.int32)
+            index *= len(self.excess)
             index += bins
-            self._corrected_bytes.take(index, mode="wrap", out=out)
-        else:
-            counts = counts.astype(np.float32, copy=False)
-            np.subtract(counts, self.at(bins, counts), out=out)
+            return self._corrected_bytes.take(index, mode="wrap", out=out)
+        counts = counts.astype(np.float32, copy=False)
+        return np.subtract(counts, self.at(bins, counts), out=out)

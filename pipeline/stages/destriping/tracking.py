@@ -66,7 +66,7 @@ class Chips(NamedTuple):
         pairs = pairing.pairs(stack.counts, step)
         slots = pairing.upper(pairing.flat(parts)) * CLASSES + scale.nearest(pairing.level(pairs))
         weights = np.bincount(slots, pairs.weight, len(centres) * CLASSES).reshape(-1, CLASSES)
-        kept, weighted = weights.any(axis=1), pairs.difference * pairs.weight
+        kept, weighted = weights.sum(axis=1) > 0, pairs.difference * pairs.weight
         return cls(pairing, windows, np.array(centres)[kept], weights[kept], kept, slots, weighted)
 
     def patterns(self, layout: Layout) -> np.ndarray:
@@ -77,7 +77,7 @@ class Chips(NamedTuple):
         np.add.at(sums.ravel(), index.astype(np.intp), self.weighted_difference)
         patterns = layout.spectrum(sums.T).astype(complex) * layout.bins**0.5
         patterns[0] = 0
-        return np.moveaxis(patterns, 2, 0)[self.kept]
+        return np.moveaxis(patterns, 2, 0).compress(self.kept, axis=0)
 
 
 def _spans(start: int, length: int, count: int) -> tuple[np.ndarray, list[float]]:

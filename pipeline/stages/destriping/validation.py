@@ -24,7 +24,7 @@ LEAST_NOISE = 0.5
 def halves(sample: Stacked, layout: Layout) -> tuple[Stacked, Stacked]:
     """Alternate cycles of a scanner, or alternate stretches of a pushbroom's track."""
     if layout.pushbroom:
-        return Stacked(sample.stacks[::2]), Stacked(sample.stacks[1::2])
+        return Stacked(sample.stacks[::2], sample.step), Stacked(sample.stacks[1::2], sample.step)
     even, odd = [], []
     for patch in sample.patches:
         in_odd = patch.bins(layout, cycles=2) >= layout.bins
@@ -32,7 +32,8 @@ def halves(sample: Stacked, layout: Layout) -> tuple[Stacked, Stacked]:
             # A cycle's last line needs the next one to be compared with.
             kept[1:] |= kept[:-1].copy()
             half.append(patch.holding(np.where(kept, patch.values, np.float32("nan"))))
-    return Stacked.of(usable(even), layout), Stacked.of(usable(odd), layout)
+    one, other = (Stacked.of(usable(half), layout, sample.step) for half in (even, odd))
+    return one, other
 
 
 def _runs(mask: np.ndarray) -> list[np.ndarray]:
