@@ -16,8 +16,8 @@ from numpy.polynomial import polynomial
 SWEEPS_PER_CYCLE = 2
 # A scanner's cycles take turns in so many separate parts of a sample.
 GROUPS = 8
-# Two numbers of this many bits have a product that float64 holds exactly, with room for sums.
-FACTOR_BITS = 25
+# Two numbers of this many bits have a product that float64 holds exactly.
+FACTOR_BITS = 26
 # Over more columns than this, a pushbroom's stripes cannot be told from the scene.
 WIDEST_STRIPE_LINES = 12
 
@@ -48,13 +48,16 @@ class Phase:
     def unit(self, rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return (2 * rows + 1) / self.shape[0] - 1, (2 * cols + 1) / self.shape[1] - 1
 
-    def factors(self, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    def factors(self, scale: float, period: int) -> tuple[np.ndarray, np.ndarray]:
         """A matrix for the rows and one for the columns, whose product is ``scale`` times this.
 
-        Both are rounded so that the product is exact. Its rounding could depend on the window.
+        A multiple of ``period`` cycles is added, to keep it above zero. Both matrices are rounded
+        so that their product is exact, as its rounding could depend on the window.
         """
         y, x = self.unit(np.arange(self.shape[0]), np.arange(self.shape[1]))
-        down = polynomial.polyval(y, scale * self.terms).T
+        down = polynomial.polyval(y, self.terms).T
+        down[:, 0] += period * np.ceil(abs(down).sum(axis=1).max() / period)
+        down *= scale
         across = polynomial.polyvander(x, self.terms.shape[1] - 1).T
         largest = 2 ** np.ceil(np.log2(abs(down).sum(axis=1).max()))
         return _rounded(down, largest / 2**FACTOR_BITS), _rounded(across, 1 / 2**FACTOR_BITS)
@@ -115,16 +118,13 @@ class Layout:
 
     @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the phase in bins, with whole groups of cycles added to keep it above zero."""
         assert self.phase is not None
-        (down, across), period = self.phase.factors(self.bins), GROUPS * self.bins
-        down[:, 0] += period * np.ceil(abs(down).sum(axis=1).max() / period)
-        return down, across
+        return self.phase.factors(self.bins, 1 if self.pushbroom else GROUPS)
 
     def bin_of(self, rows: np.ndarray, cols: np.ndarray, cycles: int = 1) -> np.ndarray:
         """The bin of each crossing, which it broadcasts to.
 
-        Bins are counted through so many ``cycles``, a divisor of `GROUPS`.
+        A scanner's bins are counted through so many ``cycles``, a divisor of `GROUPS`.
         """
         if self.phase is None:
             return rows[:, None].astype(np.int32) % (self.lines * cycles)

@@ -9,7 +9,7 @@ one patch give the local period and angle, which carry the filter across the gap
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -37,6 +37,7 @@ NOISE_POWER = 10
 TRIALS_PER_BIN = 4
 NEGLIGIBLE_LOG_ODDS = 30
 MOST_TURNS_LOOKED_UP = 100_000
+# It stands in for zero in a divisor.
 TINY = 1e-100
 
 
@@ -152,10 +153,18 @@ def _with_change(terms: np.ndarray, degrees: np.ndarray, change: np.ndarray) -> 
     """A power series with Chebyshev terms added."""
     total = np.zeros((DEGREE_DOWN + 1, DEGREE_ACROSS + 1))
     total[: terms.shape[0], : terms.shape[1]] = terms
-    powers = [chebyshev.cheb2poly([0] * degree + [1]) for degree in range(DEGREE_DOWN + 1)]
-    for (down, across), size in zip(degrees, change, strict=True):
-        total[: down + 1, : across + 1] += size * np.outer(powers[down], powers[across])
-    return total
+    sizes, powers = np.zeros(total.shape), _chebyshev_powers()
+    sizes[*degrees.T] = change
+    return total + powers.T @ sizes @ powers[: DEGREE_ACROSS + 1, : DEGREE_ACROSS + 1]
+
+
+@cache
+def _chebyshev_powers() -> np.ndarray:
+    """Each Chebyshev polynomial as a row of coefficients of powers."""
+    powers = np.zeros((DEGREE_DOWN + 1, DEGREE_DOWN + 1))
+    for degree, row in enumerate(powers):
+        row[: degree + 1] = chebyshev.cheb2poly([0] * degree + [1])
+    return powers
 
 
 def _template(known: np.ndarray, known_weight: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -170,6 +179,7 @@ def _shift(
 ) -> tuple[float, float, np.ndarray]:
     """A chip's shift: its mean, its variance, and the mean turn that undoes it in each harmonic."""
     trials = layout.bins * TRIALS_PER_BIN
+    # The log-likelihood of each trial, but for the gain, which also caps it.
     evidence = np.fft.irfft(match, trials, norm="forward")
     most = float(evidence[evidence.argmax()])
     gain = MOST_EVIDENCE / max(most, 2 * MOST_EVIDENCE)
