@@ -28,6 +28,8 @@ WORKER_ENVIRONMENT = {
     # Else glibc hands each tile's arrays back to the kernel, and faults them in again.
     "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
+    # Huge pages for those arrays, where Linux gives them on request. The user's tunables stay.
+    "GLIBC_TUNABLES": f"glibc.malloc.hugetlb=1:{os.environ.get('GLIBC_TUNABLES', '')}".rstrip(":"),
 }
 
 
