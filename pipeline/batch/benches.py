@@ -3,10 +3,12 @@
 import os
 import pickle
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, Protocol
 
 from ...sensors.formats.discovery import Input, needs_staging, staged
@@ -81,23 +83,37 @@ class SharedBench:
 
     def make(self, order: Order, large_bands: Sequence[str]) -> Mapping[str, Place]:
         order = replace(self._with_scene(order), staging=self._scratch / order.stamp.content)
-        source, runner = order.source, self._runner
-        bands = large_bands if order.config.destripe.mode != "off" else []
         try:
-            surveyed = runner.map(_task, [("stripes", order, band) for band in bands], source)
-            known = dict(zip(bands, surveyed, strict=True))
-            for writer, count in self.call("begin", order, known).items():
-                calls = [("encode", writer, index) for index in range(count)]
-                blocks = runner.map(_task, calls, source)
-                shares = min(max(runner.workers.threads(), 1), MOST_JOINS)
-                calls = [("join", writer, blocks, share, shares) for share in range(shares)]
-                runner.map(_task, calls, source)
-                runner.call(_task, "describe", writer, blocks, source=source)
+            with self._copies(order, large_bands) as copies:
+                self._build(replace(order, copies=copies and Path(copies)), large_bands)
         except Exception:  # the archive's next scene may need the space
             shutil.rmtree(order.staging, ignore_errors=True)
             raise
         shutil.rmtree(order.staging / "parts", ignore_errors=True)
         return {name: order.built(name) for name in order.targets}
+
+    def _copies(self, order: Order, large_bands: Sequence[str]) -> AbstractContextManager[Any]:
+        """Decoded bands pay only on this machine's own disk, and if all of a scene is made."""
+        folder = self._runner.workers.local_folder
+        if folder is None or not large_bands or any(order.targets.values()):
+            return nullcontext()
+        return TemporaryDirectory(dir=folder, ignore_cleanup_errors=True)
+
+    def _build(self, order: Order, large_bands: Sequence[str]) -> None:
+        def share_out(calls: Iterable[Sequence[Any]]) -> list[Any]:
+            return self._runner.map(_task, calls, order.source)
+
+        workers = self._runner.workers
+        copied = [*large_bands, None] if order.copies else []
+        striped = large_bands if order.config.destripe.mode != "off" else []
+        calls = [("decompress", order, band) for band in copied]
+        surveyed = share_out(calls + [("stripes", order, band) for band in striped])[len(calls) :]
+        known = dict(zip(striped, surveyed, strict=True))
+        for writer, count in self.call("begin", order, known).items():
+            blocks = share_out(("encode", writer, index) for index in range(count))
+            shares, apart = min(max(workers.threads(), 1), MOST_JOINS), not workers.local_folder
+            share_out(("join", writer, blocks, share, shares, apart) for share in range(shares))
+            share_out([("describe", writer, blocks)])
 
     def clear(self) -> None:
         shutil.rmtree(self._scratch, ignore_errors=True)

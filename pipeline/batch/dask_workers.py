@@ -76,6 +76,8 @@ class _Watch:
 class DaskWorkers:
     """`Workers`, through a client."""
 
+    local_folder = None
+
     def __init__(self, client: Client) -> None:
         self._client = client
 

@@ -85,6 +85,8 @@ class Order:
     """Where it is built. The bench that makes it says."""
     scene_file: Path | None = None
     """Where the first look may have left the scene, so that it need not be read again."""
+    copies: Path | None = None
+    """A folder that all its workers reach on their own machine, for decoded copies of its bands."""
 
     @property
     def source(self) -> str:

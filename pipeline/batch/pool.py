@@ -150,7 +150,8 @@ class Pool:
     def __init__(self, size: int | None) -> None:
         with _starting:
             warm_up()
-        self._size, self._folder = size or default_workers(), tempfile.mkdtemp(prefix="gypsum-")
+        self._size = size or default_workers()
+        self.local_folder = Path(tempfile.mkdtemp(prefix="gypsum-"))
         self._waiting: list[tuple[int, int, _Task]] = []
         self._running: set[_Task] = set()
         self._threads: list[threading.Thread] = []
@@ -183,7 +184,7 @@ class Pool:
                     return task
 
     def _feed(self) -> None:
-        worker = _Worker(Path(self._folder))
+        worker = _Worker(self.local_folder)
         while task := self._next(worker):
             answer = worker.run(task)
             with self._changed:
@@ -202,7 +203,7 @@ class Pool:
         return None if answer is None else pickle.loads(answer)
 
     def remove(self, address: str, folder: Path) -> None:
-        shutil.rmtree(self._folder / folder, ignore_errors=True)
+        shutil.rmtree(self.local_folder / folder, ignore_errors=True)
 
     def close(self) -> None:
         with self._changed:
@@ -211,4 +212,4 @@ class Pool:
             self._changed.notify_all()
         for thread in self._threads:
             thread.join()
-        shutil.rmtree(self._folder, ignore_errors=True)
+        shutil.rmtree(self.local_folder, ignore_errors=True)

@@ -14,6 +14,7 @@ import cloudpickle
 import numpy as np
 from pydantic_core import to_json
 
+from ...sensors.containers.decoded import decode, with_copies
 from ...sensors.containers.rasters import keep_open
 from ...sensors.containers.sketches import remote_raster
 from ...sensors.formats.discovery import read_product
@@ -24,6 +25,7 @@ from ...sensors.model.scene import Scene
 from ...sites.masks import locate_all
 from ..chain.config import Config
 from ..chain.layer_choice import select_bands
+from ..chain.needs import survey_reads_pixels
 from ..chain.neighbourhoods import surveys
 from ..chain.plan import Plan
 from ..chain.survey import outline
@@ -90,8 +92,19 @@ def identify(
 
 def _scene(order: Order) -> Scene:
     if order.scene_file and order.scene_file.exists():
-        return pickle.loads(order.scene_file.read_bytes())
-    return read_product(order.product, order.config.read)
+        scene = pickle.loads(order.scene_file.read_bytes())
+    else:
+        scene = read_product(order.product, order.config.read)
+    return scene if order.copies is None else with_copies(scene, order.copies)
+
+
+def decompress(order: Order, band: str | None) -> None:
+    """A band, or with None the provider's flags, if the survey and the blocks will both read it."""
+    scene = _scene(order)
+    if survey_reads_pixels(scene, order.config):
+        flags = scene.quality, *(scene.bands[name].flag_source for name in order.products)
+        for source in flags if band is None else [scene.bands[band].source]:
+            decode(source)
 
 
 def stripes(order: Order, band: str) -> Stripes:
@@ -187,9 +200,11 @@ def encode(writer: Path, block: int) -> Path:
     return _writer(writer).encode(block)
 
 
-def join(writer: Path, blocks: Sequence[Path], share: int, shares: int) -> None:
+def join(writer: Path, blocks: Sequence[Path], share: int, shares: int, flush: bool) -> None:
+    """``flush`` unless `describe`, which does so too, is sure to run on this machine."""
     for path in _writer(writer).join(blocks, share, shares):
-        flush_file(path)
+        if flush:
+            flush_file(path)
 
 
 def describe(writer: Path, blocks: Sequence[Path]) -> None:

@@ -62,6 +62,11 @@ class Watch(Protocol):
 
 
 class Workers(Protocol):
+    @property
+    def local_folder(self) -> Path | None:
+        """Scratch space for all of them, if they are known to be on this machine."""
+        ...
+
     def threads(self) -> int:
         """How many tasks can run at once."""
         ...

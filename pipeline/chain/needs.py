@@ -2,14 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 
+from ...sensors.model.counts import Qa
 from ...sensors.model.scene import Band, Scene
 from ..core.band_words import bands_called
 from ..core.layer import GROUND, LEVELLED
-from ..stages.atmosphere.methods.stage import sampled_bands
+from ..stages.atmosphere.methods.stage import sampled_bands, samples_the_scene
 from ..stages.masks.stage import tested_bands
 from ..stages.normalisation.roles import informants
 from .config import Config
 from .layer_choice import band_words
+
+
+def survey_reads_pixels(scene: Scene, config: Config) -> bool:
+    """Whether it may read any, beyond a glance at each band."""
+    tested = scene.quality.tested if scene.quality and config.masks.mode == "auto" else 0
+    own_masks = config.masks.mode != "off" and not tested & Qa.CLOUD
+    return config.destripe.is_surveyed or own_masks or samples_the_scene(scene, config.atmosphere)
 
 
 def needed_bands(scene: Scene, config: Config) -> list[str]:

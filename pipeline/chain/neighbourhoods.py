@@ -11,14 +11,13 @@ from dataclasses import replace
 
 from ...sensors.containers.sketches import NEAR_PIXELS, prefetch, sketched, tile_side, widened
 from ...sensors.formats.loose.values import patches
-from ...sensors.model.counts import Qa
 from ...sensors.model.grid import Grid, Window
 from ...sensors.model.scene import Scene
 from ...sites.masks import locate
 from ...sites.site import Site
 from ..core.block import Stripes
-from ..stages.atmosphere.methods.stage import samples_the_scene
 from .config import Config
+from .needs import survey_reads_pixels
 from .plan import Plan
 from .survey import ByBand, survey
 
@@ -29,13 +28,6 @@ MOST_SHARE = 0.3
 Parts = tuple[tuple[Grid, Window], ...]
 
 
-def _reads_around(scene: Scene, config: Config) -> bool:
-    """Whether the survey may read any pixel."""
-    tested = scene.quality.tested if scene.quality and config.masks.mode == "auto" else 0
-    own_masks = config.masks.mode != "off" and not tested & Qa.CLOUD
-    return config.destripe.is_surveyed or own_masks or samples_the_scene(scene, config.atmosphere)
-
-
 def _part(scene: Scene, config: Config, site: Site, grid: Grid, tile: int) -> Window | None:
     """Whole tiles that hold the site, any cloud that is near it, and what the survey reads."""
     if (region := locate(site, scene, grid)) is None:
@@ -43,7 +35,7 @@ def _part(scene: Scene, config: Config, site: Site, grid: Grid, tile: int) -> Wi
     row, col, height, width, _ = region.window
     margin = math.ceil(config.masks.near_cloud_m / grid.resolution_m) + 2
     wider = Window(row - margin, col - margin, height + 2 * margin, width + 2 * margin)
-    side = NEAR_PIXELS if _reads_around(scene, config) else 0
+    side = NEAR_PIXELS if survey_reads_pixels(scene, config) else 0
     return widened(wider.within(grid.window) or region.window, side, tile, grid.shape)
 
 
@@ -71,7 +63,7 @@ def surveys(
         found = ((grid, _part(scene, config, site, grid, side)) for grid, side in tiles.items())
         groups[tuple((grid, part) for grid, part in found if part)].append(site)
     _prefetch(scene, [pair for parts in groups for pair in parts])
-    if not _reads_around(scene, config):
+    if not survey_reads_pixels(scene, config):
         groups = {(): list(sites)}
     for parts, own in groups.items():
         near = {grid: part for grid, part in parts if part != grid.window}

@@ -70,7 +70,8 @@ class Storage:
         counts = pairs[::2] + pairs[1::2]
         mixed = (counts != 0) & (counts != 0x0202)
         squares, width = np.flatnonzero(mixed), stored.shape[1]
-        corners = 2 * squares + squares // mean.shape[1] * width + np.c_[[0, 1, width, width + 1]]
+        first = 2 * squares + squares // mean.shape[1] * width
+        corners = first + np.array([[0], [1], [width], [width + 1]])
         held = present.take(corners)
         total = np.where(held, stored.take(corners), 0).sum(axis=0, dtype=np.float32)
         mean.put(squares, total / held.sum(axis=0, dtype=np.float32))

@@ -2,7 +2,16 @@
 
 import errno
 import os
+import sys
+from contextlib import suppress
 from pathlib import Path
+
+
+def start_flush(path: Path) -> None:
+    """Have the system begin to write a file out, where it can be asked to, and do not wait."""
+    if sys.platform == "linux":
+        with suppress(OSError), path.open("rb") as stream:
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def flush_file(path: Path) -> None:

@@ -1,14 +1,14 @@
 """A thinned sample of a remote raster: its own pixels near one place, an overview elsewhere."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..io.ranges import fetch_spans
-from ..model.counts import PixelSource, gather, innermost
+from ..model.counts import PixelSource, gather, innermost, with_innermost
 from ..model.grid import Window
 from .rasters import RasterSource
 from .tiles import RemoteTiff
@@ -58,10 +58,7 @@ def sketched(source: Any, near: Window | None) -> Any:
     """The same source, whose thinned reads are exact only in ``near``; or everywhere, if None."""
     if remote_raster(source) is None:
         return source
-    if isinstance(source, RasterSource) and isinstance(source.file, RemoteTiff):
-        return Sketch(source.file, source.plane, source.driver, near)
-    assert is_dataclass(source) and not isinstance(source, type)
-    return replace(source, raster=sketched(source.raster, near))  # pyright: ignore[reportAttributeAccessIssue]
+    return with_innermost(source, lambda own: Sketch(own.file, own.plane, own.driver, near))
 
 
 @dataclass(frozen=True)

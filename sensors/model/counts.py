@@ -1,8 +1,8 @@
 """Counts as delivered (DN), and what is known about each pixel."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field, is_dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -154,6 +154,15 @@ def innermost(source: object) -> object:
     while (inner := getattr(source, "raster", None)) is not None:
         source = inner
     return source
+
+
+def with_innermost(source: Any, change: Callable[[Any], Any]) -> Any:
+    """The same source around what ``change`` makes of its `innermost`."""
+    inner = getattr(source, "raster", None)
+    if inner is None or not is_dataclass(type(source)):
+        return change(source)
+    changed = with_innermost(inner, change)
+    return source if changed is inner else replace(source, raster=changed)
 
 
 def read_window(source: PixelSource, window: Window) -> np.ndarray:

@@ -3,8 +3,7 @@
 import json
 import os
 import pickle
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from ...chain.plan import Plan
 from ...chain.views import COORDINATES, View
 from ...core.items import ITEM
 from ...core.layer import Layer, by_grid
-from ..flushing import flush_file
+from ..flushing import start_flush
 from .cog import write_cog
 from .item import build_item
 from .preview import write_preview
@@ -92,20 +91,18 @@ class ProductWriter:
         """Write the COGs of the encoded blocks, or one of several shares of them."""
         encoded, written = self._gathered(blocks), []
         layers = sorted(self._worth_keeping(encoded), key=lambda layer: -encoded[layer.name].size)
-        with ThreadPoolExecutor(1) as disk:
-            flushes = []
-            for layer in layers[share::shares]:
-                path, tiles = self.folder / f"{layer.name}.tif", encoded[layer.name]
-                write_cog(path, self.plan.scene, layer, tiles, self.parts, self.plan.config.output)
-                written.append(path)
-                if tiles.size > EARLY_FLUSH_BYTES:  # the disk works while the others are joined
-                    flushes.append(disk.submit(flush_file, path))
-            for flush in flushes:
-                flush.result()
+        for layer in layers[share::shares]:
+            path, tiles = self.folder / f"{layer.name}.tif", encoded[layer.name]
+            write_cog(path, self.plan.scene, layer, tiles, self.parts, self.plan.config.output)
+            written.append(path)
+            if tiles.size > EARLY_FLUSH_BYTES:  # the disk works while the others are joined
+                start_flush(path)
         return written
 
-    def describe(self, blocks: Iterable[Path]) -> None:
-        """Once all the COGs are written: the item, and the pictures."""
+    def describe(self, blocks: Sequence[Path]) -> None:
+        """Once all the COGs are written: the item and the pictures. The tiles' parts can go."""
+        for contents in blocks:
+            contents.with_suffix("").unlink(missing_ok=True)
         encoded = self._gathered(blocks)
         layers = self._worth_keeping(encoded)
         write_stripe_sample(self.plan, self.folder)

@@ -2,6 +2,8 @@
 
 import base64
 import io
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from .folder import Product
 THUMBNAIL_PIXELS = 112
 BLACK_LEVEL, DIMMEST_MEDIAN = 12, 96
 MAP_PIXELS = 512
+MAP_THREADS = 2
 MAP_LEVELS = 254
 """Grey levels 1 to 255 span a map's range. Level 0 is no data."""
 MAP_ROLES = ("nir", "nir08", "red", "green", "swir16", "blue", "swir22")
@@ -80,8 +83,8 @@ def reflectance_maps(product: Product, most: int) -> list[Json]:
     assets = list(band_assets(product.item(), (*GROUND, "toa")).values())
     rank = {role: place for place, role in enumerate(MAP_ROLES)}
     assets.sort(key=lambda asset: rank.get(asset.get("common_name", ""), len(rank)))
-    maps = [_reflectance_map(product, asset) for asset in assets[:most]]
-    return [found for found in maps if found]
+    with ThreadPoolExecutor(MAP_THREADS) as threads:
+        return list(filter(None, threads.map(partial(_reflectance_map, product), assets[:most])))
 
 
 def _reflectance_map(product: Product, asset: Json) -> Json | None:
