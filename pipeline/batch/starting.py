@@ -25,6 +25,7 @@ WORKER_ENVIRONMENT = {
     "MKL_NUM_THREADS": "1",
     # Workers check no settings, so pydantic need not search every installed package for plugins.
     "PYDANTIC_DISABLE_PLUGINS": "__all__",
+    "GYPSUM_UNDESCRIBED_SETTINGS": "1",
     # Else glibc hands each tile's arrays back to the kernel, and faults them in again.
     "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),

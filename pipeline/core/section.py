@@ -12,6 +12,8 @@ from pydantic import (
     model_validator,
 )
 
+from ...sensors.formats.options import DESCRIBED
+
 
 def _choices(annotation: Any) -> set[str]:
     if isinstance(annotation, str):
@@ -31,7 +33,7 @@ class Section(BaseModel):
     """A frozen group of settings that refuses unknown keys and numbers that are not finite."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=DESCRIBED
     )
 
     @model_validator(mode="before")

@@ -1,9 +1,13 @@
 """The ``read`` section of the settings."""
 
+import os
 import re
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, field_validator
+
+DESCRIBED = "GYPSUM_UNDESCRIBED_SETTINGS" not in os.environ
+"""Whether docstrings become the settings' descriptions. A run shows none, and they load slowly."""
 
 
 def _band_name(word: object) -> str:
@@ -16,7 +20,7 @@ def _band_name(word: object) -> str:
 class ReadOptions(BaseModel):
     """What a product's own metadata leaves open."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=DESCRIBED)
 
     spot_planes: tuple[Literal["XS1", "XS2", "XS3", "SWIR"], ...] | None = None
     """The band in each plane of a multispectral SPOT image, where it is not XS3, XS2, XS1, SWIR."""

@@ -8,6 +8,7 @@ import numpy as np
 from ....sensors.containers.rasters import keep_open
 from ....sensors.model.grid import Window
 from ....sensors.model.scene import Band, Scene
+from .flatfield import flat_field_for
 from .geometries import Imager
 from .nearby import NearbyStripes, read_in
 from .settings import DestripeSettings
@@ -20,8 +21,6 @@ def survey_stripes(
     """Decide from a bounded sample how a band, or one part of it, is to be destriped."""
     flat_field, notes = None, ()
     if settings.flat_field is not None:
-        from .flatfield import flat_field_for  # its file's model is slow to load
-
         flat_field, notes = flat_field_for(scene, band, settings.flat_field)
     imager = _imager(scene, band, searched=settings.mode != "off" or settings.repair)
     if flat_field is not None:
