@@ -25,7 +25,7 @@ from gypsum.pipeline.stages.atmosphere.terrain import coarse_terrain  # noqa: E4
 from gypsum.pipeline.stages.masks.settings import MaskSettings  # noqa: E402
 from gypsum.pipeline.stages.masks.stage import survey_masks  # noqa: E402
 from gypsum.sensors import open_scene  # noqa: E402
-from gypsum.sensors.containers.rasters import keep_open  # noqa: E402
+from gypsum.sensors.containers.opening import keep_open  # noqa: E402
 from gypsum.sensors.io.errors import GypsumError  # noqa: E402
 from gypsum.sensors.model.grid import Window  # noqa: E402
 from support import atmosphere as cases  # noqa: E402

@@ -19,7 +19,7 @@ from gypsum.pipeline.stages.destriping.arrays import destripe  # noqa: E402
 from gypsum.pipeline.stages.destriping.settings import DestripeSettings  # noqa: E402
 from gypsum.pipeline.stages.destriping.stage import survey_stripes  # noqa: E402
 from gypsum.sensors import open_scene  # noqa: E402
-from gypsum.sensors.containers.rasters import keep_open  # noqa: E402
+from gypsum.sensors.containers.opening import keep_open  # noqa: E402
 from support import destriping as cases  # noqa: E402
 
 BANDS = 3, 4, 5

@@ -22,7 +22,8 @@ import numpy as np
 from gypsum.pipeline import Config
 from gypsum.pipeline.outputs.site_tables.rows import site_table
 from gypsum.sensors import open_scene
-from gypsum.sensors.containers.rasters import RasterSource, open_raster
+from gypsum.sensors.containers.opening import open_raster
+from gypsum.sensors.containers.rasters import RasterSource
 from gypsum.sensors.model.grid import Window
 from gypsum.sites import load_sites
 

@@ -106,9 +106,10 @@ class SharedBench:
         workers = self._runner.workers
         copied = [*large_bands, None] if order.copies else []
         striped = large_bands if order.config.destripe.mode != "off" else []
+        # One list, so that no worker waits for another: a band reads alike without its copy.
         calls = [("decompress", order, band) for band in copied]
-        surveyed = share_out(calls + [("stripes", order, band) for band in striped])[len(calls) :]
-        known = dict(zip(striped, surveyed, strict=True))
+        calls += [("stripes", order, band) for band in striped]
+        known = dict(zip(striped, share_out(calls)[len(copied) :], strict=True))
         for writer, count in self.call("begin", order, known).items():
             blocks = share_out(("encode", writer, index) for index in range(count))
             shares, apart = min(max(workers.threads(), 1), MOST_JOINS), not workers.local_folder

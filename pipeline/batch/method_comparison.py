@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ...sensors.containers.rasters import keep_open
+from ...sensors.containers.opening import keep_open
 from ...sensors.io.errors import GypsumError, SettingsError
 from ...sensors.model.scene import Scene
 from ...sites.site import Site

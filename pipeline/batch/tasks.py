@@ -15,7 +15,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from ...sensors.containers.decoded import decode, with_copies
-from ...sensors.containers.rasters import keep_open
+from ...sensors.containers.opening import keep_open
 from ...sensors.containers.sketches import remote_raster
 from ...sensors.formats.discovery import read_product
 from ...sensors.io.errors import UnsupportedError

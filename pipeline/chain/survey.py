@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ...sensors.containers.rasters import keep_open
+from ...sensors.containers.opening import keep_open
 from ...sensors.model.grid import Window
 from ...sensors.model.scene import Inspection, Scene
 from ..core.block import Level1, Stripes

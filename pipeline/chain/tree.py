@@ -12,7 +12,7 @@ from dask.delayed import Delayed, delayed
 from numpy.dtypes import StringDType
 from pyproj import CRS
 
-from ...sensors.containers.rasters import keep_open
+from ...sensors.containers.opening import keep_open
 from ...sensors.model.counts import Flag, Qa
 from ...sensors.model.grid import Grid, Window
 from ...sensors.model.scene import Scene

@@ -19,7 +19,8 @@ from affine import Affine
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from ...sensors.containers.rasters import METRES_PER_DEGREE, kept_open
+from ...sensors.containers.headers import METRES_PER_DEGREE
+from ...sensors.containers.opening import kept_open
 from ...sensors.io.errors import UnreadableError, UnsupportedError
 from ...sensors.model.geometry import WGS84, transformer
 from .arithmetic import extremes

@@ -12,7 +12,7 @@ from ..io.web_pages import refuse_web_page
 from ..model.counts import PixelSource, RangeCoding
 from ..model.grid import Window
 from ..model.scene import Band
-from .rasters import check_size
+from .headers import check_size
 
 EDGE_TOLERANCE_PIXELS = 4
 

@@ -16,7 +16,8 @@ from ..io.files import RemoteFile
 from ..model.counts import STRIP_ROWS, PixelSource, innermost, with_innermost
 from ..model.grid import Window
 from ..model.scene import Scene
-from .rasters import RasterSource, keep_open, open_raster
+from .opening import keep_open, open_raster
+from .rasters import RasterSource
 
 SPARE_ROOM = 50
 """A copy is made only where this many would fit, since others need that disk too."""

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 from gypsum.pipeline import Config
 from gypsum.pipeline.chain.block_function import calibrate_block
 from gypsum.pipeline.chain.survey import survey
-from gypsum.sensors.containers.rasters import keep_open
+from gypsum.sensors.containers.opening import keep_open
 
 from .atmosphere import GIVEN, KANSAS
 

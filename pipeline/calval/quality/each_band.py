@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from ....sensors.containers.rasters import keep_open
+from ....sensors.containers.opening import keep_open
 from .images import Image
 from .refusal import WeakTargetError
 

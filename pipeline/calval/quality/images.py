@@ -11,7 +11,9 @@ import numpy as np
 from rasterio.enums import Resampling
 from rasterio.warp import reproject, transform_bounds
 
-from ....sensors.containers.rasters import RasterSource, open_raster, read_header
+from ....sensors.containers.headers import read_header
+from ....sensors.containers.opening import open_raster
+from ....sensors.containers.rasters import RasterSource
 from ....sensors.formats.discovery import open_scene
 from ....sensors.io.errors import IncompleteError, SettingsError, UnsupportedError
 from ....sensors.io.files import File

@@ -13,7 +13,7 @@ from rasterio.vrt import WarpedVRT
 from rasterio.warp import reproject
 from shapely.geometry.base import BaseGeometry
 
-from ....sensors.containers.rasters import keep_open, open_raster
+from ....sensors.containers.opening import keep_open, open_raster
 from ....sensors.io.errors import GypsumError, UnsupportedError
 from ....sensors.io.files import File
 from ....sensors.io.places import Place

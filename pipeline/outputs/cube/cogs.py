@@ -14,7 +14,7 @@ import xarray as xr
 from affine import Affine
 from rasterio.dtypes import dtype_rev, typename_fwd
 
-from ....sensors.containers.rasters import CACHE_BYTES
+from ....sensors.containers.opening import CACHE_BYTES
 from ....sensors.model.grid import Window
 from ...core.describe import plain
 from .dataset import TIME_ENCODING

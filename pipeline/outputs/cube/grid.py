@@ -11,7 +11,7 @@ from odc.geo.crs import CRS
 from odc.geo.geobox import GeoBox
 from shapely.geometry.base import BaseGeometry
 
-from ....sensors.containers.rasters import MAX_SIDE_PIXELS, METRES_PER_DEGREE
+from ....sensors.containers.headers import MAX_SIDE_PIXELS, METRES_PER_DEGREE
 from ....sensors.io.errors import SettingsError
 from ....sensors.model.geometry import WGS84, transformer
 from ....sensors.model.grid import Grid

@@ -15,7 +15,7 @@ from rasterio.io import MemoryFile
 from rasterio.vrt import WarpedVRT
 from shapely.geometry.base import BaseGeometry
 
-from ....sensors.containers.rasters import keep_open
+from ....sensors.containers.opening import keep_open
 from ....sensors.model.counts import Qa
 from ....sensors.model.grid import Grid, Window
 from ...core.layer import LEVELLED, Quantity

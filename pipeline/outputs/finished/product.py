@@ -11,7 +11,7 @@ import numpy as np
 from affine import Affine
 from pydantic_core import to_json
 
-from ....sensors.containers.rasters import open_raster
+from ....sensors.containers.opening import open_raster
 from ....sensors.io.errors import UnreadableError
 from ....sensors.io.places import Place, as_file
 from ....sensors.model.counts import Qa

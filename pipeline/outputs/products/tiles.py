@@ -14,7 +14,7 @@ import imagecodecs
 import numpy as np
 from isal import isal_zlib
 
-from ....sensors.containers.rasters import keep_open
+from ....sensors.containers.opening import keep_open
 from ....sensors.model.counts import Qa
 from ....sensors.model.grid import Grid, Window
 from ...chain.config import OutputSettings

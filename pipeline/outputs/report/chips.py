@@ -8,7 +8,7 @@ from affine import Affine
 from PIL import Image
 from shapely.geometry import mapping, shape
 
-from ....sensors.containers.rasters import open_raster
+from ....sensors.containers.opening import open_raster
 from ....sensors.io.places import as_file
 from ....sensors.model.grid import Grid, Window
 from ....sites.masks import outline_in_pixels

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic_core import to_json
 
-from ....sensors.containers.rasters import keep_open
+from ....sensors.containers.opening import keep_open
 from ....sensors.io.atomic import replacing
 from ....sensors.io.errors import GypsumError, SettingsError
 from ....sensors.io.places import Place, listed

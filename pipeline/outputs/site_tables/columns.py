@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ....sensors.containers.rasters import keep_open
+from ....sensors.containers.opening import keep_open
 from ....sensors.model.grid import Grid
 from ....sensors.model.scene import Band
 from ....sites.masks import Region

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ....sensors.containers.rasters import keep_open
+from ....sensors.containers.opening import keep_open
 from ....sensors.model.counts import Flag
 from ....sensors.model.grid import Grid, Window
 from ....sensors.model.scene import Scene

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....sensors.containers.rasters import keep_open
+from ....sensors.containers.opening import keep_open
 from ....sensors.io.errors import SettingsError, UnsupportedError
 from ....sensors.model.grid import Window
 from ....sensors.model.scene import Band, Scene

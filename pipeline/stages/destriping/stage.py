@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ....sensors.containers.rasters import keep_open
+from ....sensors.containers.opening import keep_open
 from ....sensors.model.grid import Window
 from ....sensors.model.scene import Band, Scene
 from .flatfield import flat_field_for

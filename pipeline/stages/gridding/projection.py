@@ -8,7 +8,7 @@ from pyproj import CRS
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 
-from ....sensors.containers.rasters import MAX_PIXELS, MAX_SIDE_PIXELS, METRES_PER_DEGREE
+from ....sensors.containers.headers import MAX_PIXELS, MAX_SIDE_PIXELS, METRES_PER_DEGREE
 from ....sensors.io.errors import IncompleteError, UnsupportedError
 from ....sensors.model.geometry import WGS84, transformer
 from ....sensors.model.grid import Grid

@@ -6,7 +6,7 @@ import numpy as np
 from affine import Affine
 
 from ...containers.datasets import Contents
-from ...containers.rasters import check_size
+from ...containers.headers import check_size
 from ...instruments.aster import RESOLUTION_M
 from ...io.errors import IncompleteError, UnreadableError
 from ...io.metadata_keys import GET_IT_AGAIN, Keys

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from ...containers.binary import check_parallel
 from ...containers.datasets import Contents, DatasetSource
 from ...containers.hdf4 import read_contents
-from ...containers.rasters import keep_open
+from ...containers.opening import keep_open
 from ...instruments.aster import ASTER, TELESCOPES, UNIT_CONVERSION, has_failed, highest_count
 from ...instruments.constants import with_constants
 from ...io.errors import GypsumError, IncompleteError, UnreadableError, UnsupportedError

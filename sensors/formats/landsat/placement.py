@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 from affine import Affine
 
-from ...containers.rasters import check_size
+from ...containers.headers import check_size
 from ...io.errors import UnreadableError
 from ...io.metadata_keys import Keys
 from ...model.geometry import MapLocator, OrbitGeometry

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 
-from ...containers.rasters import keep_open
+from ...containers.opening import keep_open
 from ...instruments import get_sensor
 from ...instruments.landsat_revisions import with_withdrawals
 from ...io.errors import (

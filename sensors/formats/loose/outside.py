@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...containers.rasters import RasterSource, keep_open
+from ...containers.opening import keep_open
+from ...containers.rasters import RasterSource
 from ...model.counts import read_window
 from ...model.grid import Window
 from .raster import Plane

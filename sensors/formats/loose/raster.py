@@ -9,14 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from affine import Affine
 
-from ...containers.rasters import (
-    MaskSource,
-    PlaneTags,
-    RasterHeader,
-    RasterSource,
-    driver_of,
-    read_header,
-)
+from ...containers.headers import PlaneTags, RasterHeader, driver_of, read_header
+from ...containers.rasters import MaskSource, RasterSource
 from ...io.errors import GypsumError, UnreadableError, UnsupportedError
 from ...io.files import File, Folder
 from ...io.metadata_keys import parse_number, read_xml

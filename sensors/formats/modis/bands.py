@@ -8,7 +8,7 @@ import numpy as np
 from affine import Affine
 
 from ...containers.datasets import Contents, Dataset, DatasetSource
-from ...containers.rasters import check_size
+from ...containers.headers import check_size
 from ...instruments.modis import BAND_NAMES, thermal_constants
 from ...io.errors import IncompleteError, UnreadableError, UnsupportedError
 from ...model.grid import Grid

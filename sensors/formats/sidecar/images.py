@@ -9,7 +9,7 @@ from affine import Affine
 from numpy.typing import DTypeLike
 
 from ...containers.binary import BinarySource, Layout
-from ...containers.rasters import RasterHeader, check_size
+from ...containers.headers import RasterHeader, check_size
 from ...io.errors import IncompleteError, UnreadableError, UnsupportedError
 from ...io.files import File, Folder
 from ...model.counts import PixelSource

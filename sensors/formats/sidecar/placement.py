@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 
 from affine import Affine
 
-from ...containers.rasters import RasterHeader
+from ...containers.headers import RasterHeader
 from ...io.errors import IncompleteError, UnreadableError
 from ...io.files import File
 from ...model.geometry import FixedGeometry, Geometry, Locator, MapLocator, OrbitGeometry

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from ...containers.binary import CheckedSource, check_parallel
-from ...containers.rasters import keep_open
+from ...containers.opening import keep_open
 from ...instruments.aster import ASTER, has_failed
 from ...instruments.constants import with_constants
 from ...io.errors import IncompleteError, UnreadableError, UnsupportedError

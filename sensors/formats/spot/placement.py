@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from affine import Affine
 
-from ...containers.rasters import RasterHeader
+from ...containers.headers import RasterHeader
 from ...io.errors import IncompleteError, UnreadableError
 from ...io.metadata_keys import GET_IT_AGAIN, Keys, parse_number
 from ...model.geometry import WGS84, Locator, MapLocator, transformer

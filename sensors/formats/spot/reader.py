@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ...containers.binary import BinarySource, Layout
-from ...containers.rasters import check_size, keep_open
+from ...containers.headers import check_size
+from ...containers.opening import keep_open
 from ...instruments.constants import with_constants
 from ...io.errors import IncompleteError, UnsupportedError
 from ...io.files import File, Folder, Product

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from affine import Affine
 
-from ...containers.rasters import check_size
+from ...containers.headers import check_size
 from ...io.errors import UnreadableError
 from ...io.metadata_keys import GET_IT_AGAIN
 from ...model.geometry import Locator, MapLocator

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .....sensors.containers.rasters import RasterSource, read_header
+from .....sensors.containers.headers import read_header
+from .....sensors.containers.rasters import RasterSource
 from .....sensors.io.errors import UnreadableError, UnsupportedError
 from .....sensors.io.files import File
 from .....sensors.io.table_layout import name_key
