@@ -101,17 +101,16 @@ def _set(bits: np.ndarray, bit: int, where: np.ndarray | bool) -> None:
 
 def _fill(block: Block, bands: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """Where any band is fill, and where any band has a measurement."""
-    measured, fill = np.zeros(block.shape, bool), np.zeros(block.shape, bool)
+    measured, whole = np.zeros(block.shape, bool), np.ones(block.shape, bool)
     for name in bands:
-        counts = block.counts(name)
-        measured |= counts.valid
-        if not counts.valid.all():
-            absent = ~counts.valid if counts.flags is None else ~counts.valid & (counts.flags == 0)
-            if not block.scene.bands[name].spec.thermal and _low_sun(block) is not None:
-                # Reflective bands that are off at night do not make good thermal data fill.
-                absent &= block.once("day", lambda: ~(block.cos_sun_zenith < _COS_NIGHT))
-            fill |= absent
-    return fill | ~measured, measured
+        _, valid, flags = block.counts(name)
+        measured |= valid
+        known = valid if flags is None else valid | flags.astype(bool)
+        if not block.scene.bands[name].spec.thermal and _low_sun(block) is not None:
+            # Reflective bands that are off at night do not make good thermal data fill.
+            known = known | block.once("night", lambda: block.cos_sun_zenith < _COS_NIGHT)
+        whole &= known
+    return ~(whole & measured), measured
 
 
 def _band_bits(block: Block, bands: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -135,7 +135,7 @@ class PartWriter:
         """Every tile of a window of one level. None stands for pixels that are all absent."""
         spans = {}
         for window in Window(0, 0, *place.shape).tiles(TILE):
-            tile = None if stored is None else stored[window.slices]
+            tile = None if stored is None else np.ascontiguousarray(stored[window.slices])
             key = level, (place.row + window.row) // TILE, (place.col + window.col) // TILE
             is_held = tile is not None and storage.holds_any(tile)
             spans[key] = self.tile(tile if is_held else None, storage)
@@ -179,20 +179,22 @@ class _LayerEncoder:
         self.levels = len(level_shapes(layer.grid.shape))
         self.half: np.ndarray | None = None
 
-    def add(self, window: Window, values: np.ndarray) -> None:
-        stored = None
-        if not _is_blank(values):
-            stored, overflow = self.storage.pack(values)
-            self.encoded.counts["overflow"] += overflow
-            _tally(self.layer, stored, self.encoded.counts)
-            if self.levels > 1:
-                if self.half is None:
-                    shape = _reduced(self.block, 1).shape
-                    self.half = np.full(shape, self.storage.padding, self.storage.dtype)
-                inside = Window(
-                    window.row - self.block.row, window.col - self.block.col, *window[2:]
-                )
-                self.half[_reduced(inside, 1).slices] = self.storage.halve(stored)
+    def pack(self, window: Window, values: np.ndarray) -> np.ndarray | None:
+        """A tile as it is stored, or None if it is blank. It is counted, and halved."""
+        if _is_blank(values):
+            return None
+        stored, overflow = self.storage.pack(values)
+        self.encoded.counts["overflow"] += overflow
+        _tally(self.layer, stored, self.encoded.counts)
+        if self.levels > 1:
+            if self.half is None:
+                shape = _reduced(self.block, 1).shape
+                self.half = np.full(shape, self.storage.padding, self.storage.dtype)
+            inside = Window(window.row - self.block.row, window.col - self.block.col, *window[2:])
+            self.half[_reduced(inside, 1).slices] = self.storage.halve(stored)
+        return stored
+
+    def add(self, window: Window, stored: np.ndarray | None) -> None:
         key = 0, window.row // TILE, window.col // TILE
         self.encoded.tiles[key] = self.writer.tile(stored, self.storage)
 
@@ -218,8 +220,10 @@ def encode_block(
     with keep_open(), part.open("wb") as stream:
         writer = PartWriter(stream, settings)
         encoders = {layer.name: _LayerEncoder(layer, block, writer) for layer in layers}
-        # A tile at a time, so that the arithmetic stays in the processor's cache.
+        # A tile at a time, and its compression last, so that the arithmetic stays in the cache.
         for window in block.tiles(TILE):
-            for name, values in view.read(grid, window, layers).items():
-                encoders[name].add(window, values)
+            values = view.read(grid, window, layers)
+            stored = {name: encoders[name].pack(window, values.pop(name)) for name in encoders}
+            for name, encoder in encoders.items():
+                encoder.add(window, stored.pop(name))
         return {name: encoder.finish(block_size) for name, encoder in encoders.items()}
