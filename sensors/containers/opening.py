@@ -1,6 +1,7 @@
 """Opening rasters through GDAL, once for a piece of work, with its errors made plain."""
 
 import re
+import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -62,7 +63,8 @@ def open_raster(
     from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
     options: dict[str, Any] = {"overview_level": level - 1} if level else {}
-    if driver == "GTiff" and not placed:
+    # rasterio warns of the lack, and threads undo each other's filters of warnings.
+    if driver == "GTiff" and not placed and threading.current_thread() is threading.main_thread():
         options["georef_sources"] = "NONE"
     path, faults = "remote.tif", []
     if isinstance(file, RangedFile):
