@@ -4,7 +4,7 @@ import os
 import pickle
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -95,9 +95,10 @@ class SharedBench:
     def _copies(self, order: Order, large_bands: Sequence[str]) -> AbstractContextManager[Any]:
         """Decoded bands pay only on this machine's own disk, and if all of a scene is made."""
         folder = self._runner.workers.local_folder
-        if folder is None or not large_bands or any(order.targets.values()):
-            return nullcontext()
-        return TemporaryDirectory(dir=folder, ignore_cleanup_errors=True)
+        if folder and large_bands and not any(order.targets.values()):
+            with suppress(OSError):  # that disk is full, or has been cleared during the run
+                return TemporaryDirectory(dir=folder, ignore_cleanup_errors=True)
+        return nullcontext()
 
     def _build(self, order: Order, large_bands: Sequence[str]) -> None:
         def share_out(calls: Iterable[Sequence[Any]]) -> list[Any]:

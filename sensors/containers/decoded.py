@@ -83,5 +83,6 @@ def with_copies(scene: Scene, folder: Path) -> Scene:
 def decode(source: PixelSource | None) -> None:
     """Make the copy of a source that `with_copies` gave, if it can have one and has none."""
     if isinstance(raster := innermost(source), DecodedSource) and not raster.copy.exists():
-        with suppress(GypsumError):  # a fault in the raster comes again if its pixels are read
+        # A fault in the raster comes again if its pixels are read, and the folder may have gone.
+        with suppress(GypsumError, OSError):
             raster.decode()

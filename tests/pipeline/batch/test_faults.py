@@ -1,6 +1,7 @@
 """Real processes, killed and starved."""
 
 import csv
+import errno
 import os
 import resource
 import shutil
@@ -8,6 +9,7 @@ import signal
 import subprocess
 import time
 from contextlib import contextmanager
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -151,3 +153,13 @@ def test_a_segmentation_fault_fails_that_scene_only(tmp_path):
     with (tmp_path / "out/scenes.csv").open(encoding="utf-8-sig") as table:
         (failed,) = [row for row in csv.DictReader(table) if row["status"] == "failed"]
     assert failed["code"] == "crashed" and "poison.crash: its worker was killed" in failed["reason"]
+
+
+def test_a_full_temporary_disk_only_costs_the_decoded_copies(undisturbed, tmp_path, monkeypatch):
+    full = Mock(side_effect=OSError(errno.ENOSPC, "No space left on device"))
+    monkeypatch.setattr("gypsum.pipeline.batch.benches.TemporaryDirectory", full)
+    scene, expected = undisturbed
+    process(scene, tmp_path, Config.load("toa", ["run.workers=1", "bands=B3"]))
+    full.assert_called_once()
+    (band,) = digests(tmp_path, "L*/toa_B3.tif").items()
+    assert band in digests(expected, "L*/*").items()

@@ -71,6 +71,12 @@ def test_no_copy_is_made_on_a_disk_with_little_room(folder, copies, monkeypatch)
     assert not any(copies.iterdir())
 
 
+def test_no_copy_is_made_in_a_folder_that_has_gone(folder, copies):
+    copies.rmdir()
+    assert_alike(decoded(folder, copies), open_scene(folder))
+    assert not copies.exists()
+
+
 def test_an_uncompressed_band_needs_no_copy(folder, copies):
     resave(next(folder.glob("*_B3.TIF")), compress=None)
     assert_alike(decoded(folder, copies), open_scene(folder))
