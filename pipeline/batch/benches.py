@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from ...sensors.formats.discovery import Input, needs_staging, staged
 from ...sensors.formats.staging import Needs
@@ -18,11 +18,13 @@ from ...sensors.io.files import File, Product
 from ...sensors.io.places import Place, S3Path
 from ...sensors.io.remote import is_remote
 from ..chain.config import Config
-from ..outputs.folder.store import Store
 from .identity import digest_of, files_of, source_of
 from .orders import Order
-from .runner import Runner
 from .workers import host
+
+if TYPE_CHECKING:
+    from ..outputs.folder.store import Store
+    from .runner import Runner
 
 MOST_JOINS = 4
 """Tasks that write one product's COGs. More would only wait for the disk."""
@@ -60,7 +62,7 @@ def _product(subject: Product | Order) -> Product:
 class SharedBench:
     """A folder that every worker reaches, so that a large scene's blocks are shared out."""
 
-    def __init__(self, runner: Runner, scratch: Path) -> None:
+    def __init__(self, runner: "Runner", scratch: Path) -> None:
         self._runner, self._scratch = runner, scratch
         self._scene_files: dict[Product, Path] = {}
 
@@ -190,7 +192,7 @@ def _local_files(found: Product | File, config: Config) -> dict[Path, int | None
 class PrivateBench:
     """A worker's own disk. Tasks follow the input there; any other worker fetches it anew."""
 
-    def __init__(self, runner: Runner, scratch: _Scratch, staging: Place) -> None:
+    def __init__(self, runner: "Runner", scratch: _Scratch, staging: Place) -> None:
         self._runner, self._scratch, self._staging = runner, scratch, staging
         self._products: Staged = []
         self._workers: set[str] = set()
@@ -225,7 +227,7 @@ class PrivateBench:
             self._runner.workers.remove(worker, self._scratch.path)
 
 
-def bench_for(store: Store, runner: Runner, number: int) -> Bench:
+def bench_for(store: "Store", runner: "Runner", number: int) -> Bench:
     if not isinstance(store.root, S3Path):
         assert isinstance(store.staging, Path)
         return SharedBench(runner, (store.staging / str(number)).absolute())

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,7 +21,6 @@ from ..outputs.folder.catalog import write_catalog
 from ..outputs.folder.opening import open_store
 from ..outputs.folder.outcomes import Outcome, explained, is_full_disk
 from ..outputs.folder.store import Store
-from ..outputs.report.page import write_report
 from .changes import change_lines, loss_warnings
 from .journal import Journal
 from .mapping import as_locations
@@ -75,8 +75,17 @@ def _counted(inputs: Iterator[Input], observer: Observer) -> Iterator[Input]:
     return chain(first, inputs)
 
 
+def _then_loading_the_report(inputs: Iterator[Input]) -> Iterator[Input]:
+    """Once the last input is under way this thread is idle, and can load what it needs next."""
+    yield from inputs
+    for module in ("..outputs.report.page", "tifffile"):
+        import_module(module, __package__)
+
+
 def _write_summaries(store: Store, outcomes: Sequence[Outcome]) -> list[str]:
     """Gives the catalogue's warnings."""
+    from ..outputs.report.page import write_report
+
     store.check_held()
     write_rows(Outcome._fields, outcomes, store.root / "scenes.csv")
     cautions = list(write_catalog(store))
@@ -128,6 +137,7 @@ def run(
         steps = Steps(request, runner, store, ledger)
         scope = Scope.of(request.sites, request.wanted)
         inputs_found = _counted(find_inputs(inputs, scope, request.config.read.links), observer)
+        inputs_found = _then_loading_the_report(inputs_found)
         try:
             for finished in runner.each(lambda *at: journal.add(steps.take(*at)), inputs_found):
                 outcomes += finished

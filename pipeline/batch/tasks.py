@@ -38,7 +38,6 @@ from ..core.layer import by_grid
 from ..core.storage import STORAGE
 from ..core.version import PRODUCT_FORMAT_VERSION
 from ..outputs.flushing import flush_file, flush_product
-from ..outputs.folder.bucket import upload_product
 from ..outputs.folder.held import RUN_PROPERTY, SITE_ROWS
 from ..outputs.products.scene import ProductWriter
 from ..outputs.site_tables.rows import plan_table
@@ -214,6 +213,8 @@ def describe(writer: Path, blocks: Sequence[Path]) -> None:
 
 def make_and_upload(order: Order, staging: S3Path) -> S3Path:
     """All of an order in one task. Gives the folder that holds its products."""
+    from ..outputs.folder.bucket import upload_product
+
     # A name of its own for each try, since a worker thought dead may still be uploading.
     uploaded = staging / os.urandom(4).hex()
     try:

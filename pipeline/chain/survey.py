@@ -14,7 +14,6 @@ from ..stages.destriping.settings import DestripeSettings
 from ..stages.destriping.stage import survey_stripes
 from ..stages.masks.stage import survey_masks
 from ..stages.normalisation.roles import informants
-from ..stages.normalisation.stage import survey_normalisation
 from ..stages.recalibration.stage import recalibrate
 from .config import Config
 from .layer_choice import (
@@ -128,6 +127,8 @@ def _normalisation(
     made, config = {layer.quantity for layer in plan.layers}, plan.config
     if not made & {*NORMALISED}:
         return None
+    from ..stages.normalisation.stage import survey_normalisation  # most runs need not load it
+
     dem = config.atmosphere.dem if made & {*LEVELLED} else None
     choices = bands, config.normalisation, dem, "harmonised" in made
     as_delivered = survey_normalisation(level1, atmosphere, *choices)

@@ -21,6 +21,13 @@ def main() -> None:
         # It serves here too: the idle threads of NumPy's BLAS would take a core from the workers.
         os.environ.update(WORKER_ENVIRONMENT | dict(os.environ))
         warm_up()
-    from .main import main as run
+    from .root import application, run
 
-    run()
+    if words[:1] == ["process"]:  # to load the other commands would take a tenth of a small run
+        from .process import process
+
+        run(application(process))
+    else:
+        from .main import app
+
+        run(app)
