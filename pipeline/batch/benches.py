@@ -62,8 +62,8 @@ def _product(subject: Product | Order) -> Product:
 class SharedBench:
     """A folder that every worker reaches, so that a large scene's blocks are shared out."""
 
-    def __init__(self, runner: "Runner", scratch: Path) -> None:
-        self._runner, self._scratch = runner, scratch
+    def __init__(self, runner: "Runner", scratch: Path, is_first: bool) -> None:
+        self._runner, self._scratch, self._is_first = runner, scratch, is_first
         self._scene_files: dict[Product, Path] = {}
 
     def stage(self, found: Input, config: Config, needs: Needs) -> Sequence[Input]:
@@ -76,6 +76,9 @@ class SharedBench:
         if isinstance(subject, Order):
             subject = self._with_scene(subject)
         else:
+            if self._is_first and not self._scene_files:
+                # The worker that is free first gets the next task, so this one begins the scene.
+                self._runner.meanwhile(_task, "load_ahead")
             self._scene_files[subject] = self._scratch / f"scene-{len(self._scene_files)}.pickle"
             more = *more, self._scene_files[subject]
         return self._runner.call(_task, name, subject, *more, source=source_of(_product(subject)))
@@ -230,7 +233,7 @@ class PrivateBench:
 def bench_for(store: "Store", runner: "Runner", number: int) -> Bench:
     if not isinstance(store.root, S3Path):
         assert isinstance(store.staging, Path)
-        return SharedBench(runner, (store.staging / str(number)).absolute())
+        return SharedBench(runner, (store.staging / str(number)).absolute(), number == 0)
     # A dry run holds no lock, so it must not take a run in progress for one that was killed.
     holder = store.root if isinstance(store.staging, S3Path) else store.staging
     scratch = _Scratch(digest_of(str(holder))[:16], store.staging.name, number)

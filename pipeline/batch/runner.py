@@ -155,6 +155,11 @@ class Runner:
     def call(self, function: Callable[..., R], *arguments: Any, source: str) -> R:
         return self.map(function, [arguments], source)[0]
 
+    def meanwhile(self, function: Callable[..., None], *arguments: Any) -> None:
+        """Have a spare worker on this machine begin something that nothing waits for."""
+        if self.workers.local_folder and self.workers.threads() > 1:
+            self._submit(Call(function, arguments, None))
+
     def prefer(self, worker: str) -> None:
         """Send this input's further tasks to one worker, unless it is gone or overloaded."""
         self._input.worker = worker

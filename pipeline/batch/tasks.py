@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,7 @@ from ...sensors.formats.discovery import read_product
 from ...sensors.io.errors import UnsupportedError
 from ...sensors.io.files import Product
 from ...sensors.io.places import S3Path
+from ...sensors.model.geometry import WGS84, transformer
 from ...sensors.model.scene import Scene
 from ...sites.masks import locate_all
 from ..chain.config import Config
@@ -40,10 +42,9 @@ from ..core.version import PRODUCT_FORMAT_VERSION
 from ..outputs.flushing import flush_file, flush_product
 from ..outputs.folder.held import RUN_PROPERTY, SITE_ROWS
 from ..outputs.products.scene import ProductWriter
-from ..outputs.site_tables.rows import plan_table
 from ..outputs.site_tables.selection import exchanged_in, site_window
-from ..outputs.site_tables.table import Row
 from ..stages.destriping.stage import survey_stripes
+from ..transfer.bands import axes
 from .identity import content_digest, safe_name
 from .orders import Facts, Identity, Order
 from .workers import check_in
@@ -61,6 +62,14 @@ def _write_privately(path: Path, pickled: bytes) -> None:
     """A scene may hold signed links, and others may read the output folder."""
     path.touch(0o600)
     path.write_bytes(pickled)
+
+
+def load_ahead() -> None:
+    """What nearly every survey needs, while another worker reads the first scene's metadata."""
+    for module in ("h5py", "numpy.ma", "gypsum.sensors.formats.loose.inspection"):
+        import_module(module)
+    axes()
+    transformer(WGS84, WGS84)
 
 
 def identify(
@@ -141,7 +150,9 @@ def foresee(order: Order) -> tuple[int, dict[str, list[str]]]:
 
 
 def _write_site_rows(plan: Plan, order: Order) -> None:
-    rows: dict[str, list[Row]] = defaultdict(list)
+    from ..outputs.site_tables.rows import plan_table
+
+    rows = defaultdict(list)
     for row in plan_table(plan, order.sites).with_column("scene", order.stamp.scene).rows():
         rows[row["site"]].append(row)
     for name in order.targets:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 from ..io.files import Folder, Product
 
@@ -39,5 +39,12 @@ class Adapter(Protocol):
 def adapters() -> dict[str, Adapter]:
     """Every adapter by name, in the order in which they claim files."""
     found = [point.load() for point in entry_points(group=ENTRY_POINT_GROUP)]
-    found += [import_module(f".{name}.adapter", __package__) for name in BUILT_IN]
+    found += map(adapter_named, BUILT_IN)
     return {adapter.NAME: adapter for adapter in found}
+
+
+def adapter_named(name: str) -> Adapter:
+    """A built-in one needs no search of the installed packages."""
+    if name in BUILT_IN:
+        return cast(Adapter, import_module(f".{name}.adapter", __package__))
+    return adapters()[name]

@@ -16,7 +16,7 @@ from ..io.errors import Dismissal, GypsumError, SettingsError, StrayError, Unsup
 from ..io.files import File, Folder, Product
 from ..io.remote import is_remote
 from . import leftovers
-from .adapters import adapters
+from .adapters import adapter_named, adapters
 from .leftovers import NOT_RECOGNISED, names_a_scene
 from .modis.pairing import with_geolocation
 from .options import ReadOptions
@@ -231,7 +231,7 @@ def needs_staging(found: Input) -> bool:
 
 def read_product(product: Product, options: ReadOptions) -> "Scene":
     """The scene of a product that `staged` has given."""
-    scene = adapters()[product.adapter].read(product, options)
+    scene = adapter_named(product.adapter).read(product, options)
     return scene if scene.files else replace(scene, files=product.files)
 
 

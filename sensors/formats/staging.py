@@ -10,7 +10,7 @@ from ..io.errors import GypsumError
 from ..io.files import File, Product
 from ..io.ranges import concurrently
 from ..io.remote import is_remote
-from .adapters import BUILT_IN, adapters
+from .adapters import BUILT_IN, adapter_named
 from .loose.listing import is_tiff
 from .options import ReadOptions
 
@@ -79,7 +79,7 @@ class _Stager:
     def _scene(self) -> "Scene | None":
         """None if it cannot be read. That is reported when the work itself tries."""
         try:
-            return adapters()[self.product.adapter].read(self.product, self.needs.options)
+            return adapter_named(self.product.adapter).read(self.product, self.needs.options)
         except GypsumError:
             return None
 

@@ -8,7 +8,7 @@ from typing import Literal
 from ...io import remote
 from ...io.errors import GypsumError, UnreadableError, UnsupportedError
 from ...io.files import File, Folder, Product, RemoteFile
-from ..adapters import adapters
+from ..adapters import adapter_named
 from ..leftovers import names_a_scene
 from .documents import Document, Json, label_of, mapping, sequence
 
@@ -96,7 +96,7 @@ def products_by_name(folder: Folder) -> list[Product]:
         return []
     files: dict[File, File] = {_Name(file.label, file.label, 0): file for file in folder.files}
     for name in KNOWN_BY_NAME:
-        found = list(adapters()[name].find(Folder(folder.label, tuple(files))))
+        found = list(adapter_named(name).find(Folder(folder.label, tuple(files))))
         # ASTER's adapter takes any HDF file that is left, which here may be a renamed MODIS.
         if found and all(name != "aster" or names_a_scene(each.anchor) for each in found):
             return [Product(name, files[p.anchor], tuple(files[f] for f in p.files)) for p in found]
