@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import threading
 import warnings
 from contextlib import suppress
 from itertools import accumulate, chain, repeat
@@ -34,6 +35,8 @@ _LAYOUT = (
 )
 LAYOUT_HEADER = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n%s\0" % (len(_LAYOUT), _LAYOUT)
 """By this GDAL knows a COG, and fetches a tile without first fetching its size."""
+
+_ONE_HEADER = threading.Lock()  # warning filters are not safe to change from several threads
 
 
 def _read(span: Span) -> bytes:
@@ -165,7 +168,8 @@ def write_cog(
         ]
         for level, shape in enumerate(level_shapes(layer.grid.shape))
     ]
-    header = _header(scene, layer, levels, settings)
+    with _ONE_HEADER:
+        header = _header(scene, layer, levels, settings)
     with path.open("wb") as stream:
         stream.write(header)
         stream.flush()
