@@ -7,7 +7,7 @@ from ...sensors.model.scene import Band, Scene
 from ..core.band_words import bands_called
 from ..core.layer import GROUND, LEVELLED
 from ..stages.atmosphere.methods.stage import sampled_bands, samples_the_scene
-from ..stages.masks.stage import tested_bands
+from ..stages.masks.stage import provider_bits, tested_bands
 from ..stages.normalisation.roles import informants
 from .config import Config
 from .layer_choice import band_words
@@ -15,8 +15,7 @@ from .layer_choice import band_words
 
 def survey_reads_pixels(scene: Scene, config: Config) -> bool:
     """Whether it may read any, beyond a glance at each band."""
-    tested = scene.quality.tested if scene.quality and config.masks.mode == "auto" else 0
-    own_masks = config.masks.mode != "off" and not tested & Qa.CLOUD
+    own_masks = config.masks.mode != "off" and not provider_bits(scene, config.masks) & Qa.CLOUD
     return config.destripe.is_surveyed or own_masks or samples_the_scene(scene, config.atmosphere)
 
 

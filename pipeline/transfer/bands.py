@@ -139,8 +139,7 @@ def band_scattering(response: Response, aerosol: str) -> BandScattering:
 
     def at_points(logarithm: Array) -> Array:
         """Power laws of wavelength between the nodes."""
-        values = np.tensordot(between[:, used], logarithm, 1)
-        return np.exp(values, out=values)
+        return np.exp(np.tensordot(between[:, used], logarithm, 1))
 
     def mean(values: Array) -> Array:
         return np.tensordot(weight, values, 1)

@@ -20,6 +20,14 @@ TELLING_INFORMATION = 30
 STRENGTH_RANGE = -1.5, 2.5
 
 
+def _scaled(corrected: np.ndarray, counts: np.ndarray, strength: np.ndarray) -> np.ndarray:
+    """The same array, with its change from the counts multiplied by the strength."""
+    corrected -= counts
+    corrected *= strength
+    corrected += counts
+    return corrected
+
+
 @dataclass(frozen=True, eq=False)
 class Correction:
     layout: Layout
@@ -33,11 +41,9 @@ class Correction:
         corrected, height = np.empty(values.shape, np.float32), 1 + CHUNK_PIXELS // len(cols)
         for part in (np.s_[top : top + height] for top in range(0, len(rows), height)):
             self.table.correct(self.layout.bin_of(rows[part], cols), values[part], corrected[part])
-        if self.strength is not None:
-            corrected -= values
-            corrected *= self.strength.on(rows, cols)
-            corrected += values
-        return corrected
+        if self.strength is None:
+            return corrected
+        return _scaled(corrected, values, self.strength.on(rows, cols))
 
     def of_stack(self, stack: Stack) -> np.ndarray:
         corrected = self.table.correct(stack.bins(self.layout), stack.compact)
@@ -50,12 +56,11 @@ class Correction:
         return self._at_strength(by_bin.take(stack.bins(self.layout), mode="wrap"), counts, stack)
 
     def _at_strength(self, corrected: np.ndarray, counts: np.ndarray, stack: Stack) -> np.ndarray:
-        if self.strength is not None:
-            windows = [patch.window for patch in stack.patches]
-            corrected -= counts
-            corrected *= stack.pairing.flat([self.strength.on(w.rows, w.cols) for w in windows])
-            corrected += counts
-        return corrected
+        if self.strength is None:
+            return corrected
+        windows = [patch.window for patch in stack.patches]
+        strength = stack.pairing.flat([self.strength.on(w.rows, w.cols) for w in windows])
+        return _scaled(corrected, counts, strength)
 
     def keeping_mean(self, sample: Stacked, share: np.ndarray) -> "Correction":
         """With a gain that keeps the mean of the sample. An offset would bias dark water.

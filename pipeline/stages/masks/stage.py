@@ -96,10 +96,15 @@ def survey_masks(sample: Block, settings: MaskSettings) -> Masks:
     return replace(masks, near_cloud_m=settings.near_cloud_m) if masks.looks_for_cloud else masks
 
 
+def provider_bits(scene: Scene, settings: MaskSettings) -> int:
+    """The `Qa` bits that are taken from the provider's flags."""
+    return scene.quality.tested if scene.quality and settings.mode == "auto" else 0
+
+
 def tested_bands(scene: Scene, settings: MaskSettings) -> list[str]:
     """The bands that the tests may read."""
     bands = _bands(scene)
-    given = scene.quality.tested if scene.quality and settings.mode == "auto" else 0
+    given = provider_bits(scene, settings)
     if settings.mode == "off" or (given & Qa.CLOUD and given & Qa.WATER):
         return []
     return [name for role, name in bands.items() if role in NEEDED or not given & Qa.CLOUD]
@@ -110,7 +115,7 @@ def _chosen(sample: Block, settings: MaskSettings) -> SceneMasks:
     if settings.mode == "off":
         return _plain(0, {}, "masks.mode is off")
     bands = _bands(scene)
-    given = scene.quality.tested if scene.quality and settings.mode == "auto" else 0
+    given = provider_bits(scene, settings)
     if sample.level1.cos_sun_zenith.values.max() <= MIN_COS_SUN_ZENITH:
         return _plain(given, {}, "the Sun is too low")
     if given & Qa.CLOUD:
