@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -38,7 +39,7 @@ class Bench(Protocol):
         ...
 
     def call(self, name: str, subject: Product | Order, *more: Any) -> Any:
-        """Run one of `tasks` on a worker."""
+        """Run `identify`, or one of `tasks`, on a worker."""
         ...
 
     def make(self, order: Order, large_bands: Sequence[str]) -> Mapping[str, Place]:
@@ -49,10 +50,9 @@ class Bench(Protocol):
 
 
 def _task(name: str, *arguments: Any) -> Any:
-    """Call one of `tasks` by name, so that the client never loads the raster libraries."""
-    from . import tasks
-
-    return getattr(tasks, name)(*arguments)
+    """Call a task by name, so that the client never loads the raster libraries."""
+    module = import_module(".identifying" if name == "identify" else ".tasks", __package__)
+    return getattr(module, name)(*arguments)
 
 
 def _product(subject: Product | Order) -> Product:
@@ -65,6 +65,7 @@ class SharedBench:
     def __init__(self, runner: "Runner", scratch: Path, is_first: bool) -> None:
         self._runner, self._scratch, self._is_first = runner, scratch, is_first
         self._scene_files: dict[Product, Path] = {}
+        self._writing_worker: str | None = None
 
     def stage(self, found: Input, config: Config, needs: Needs) -> Sequence[Input]:
         if not needs_staging(found):
@@ -73,15 +74,18 @@ class SharedBench:
         return self._runner.call(staged, found, scratch, needs, source=source_of(found))
 
     def call(self, name: str, subject: Product | Order, *more: Any) -> Any:
+        run = partial(self._runner.call, _task, name, source=source_of(_product(subject)))
         if isinstance(subject, Order):
-            subject = self._with_scene(subject)
-        else:
-            if self._is_first and not self._scene_files:
-                # The worker that is free first gets the next task, so this one begins the scene.
-                self._runner.meanwhile(_task, "load_ahead")
-            self._scene_files[subject] = self._scratch / f"scene-{len(self._scene_files)}.pickle"
-            more = *more, self._scene_files[subject]
-        return self._runner.call(_task, name, subject, *more, source=source_of(_product(subject)))
+            return run(self._with_scene(subject), *more)
+        # A run's first scene waits for libraries to load, so two workers each load their part.
+        is_first = self._is_first and not self._scene_files
+        surveyor = self._runner.prepare(_task, "load_for_survey") if is_first else None
+        self._scene_files[subject] = self._scratch / f"scene-{len(self._scene_files)}.pickle"
+        identity = run(subject, *more, self._scene_files[subject])
+        if surveyor:
+            self._runner.prefer(surveyor)
+            self._writing_worker = self._runner.prepare(_task, "load_for_writing")
+        return identity
 
     def _with_scene(self, order: Order) -> Order:
         return replace(order, scene_file=self._scene_files.get(order.product))
@@ -116,7 +120,14 @@ class SharedBench:
         calls = [("decompress", order, band) for band in copied]
         calls += [("stripes", order, band) for band in striped]
         known = dict(zip(striped, share_out(calls)[len(copied) :], strict=True))
-        for writer, count in self.call("begin", order, known).items():
+        writing_worker, self._writing_worker = self._writing_worker, None
+        is_whole = not any(order.targets.values())  # chips may be many
+        order = replace(order, written_apart=is_whole and writing_worker is not None)
+        for writer, count, encoded in self.call("begin", order, known):
+            if encoded:
+                self._runner.prefer(writing_worker)
+                share_out([("finish", writer, encoded)])
+                continue
             blocks = share_out(("encode", writer, index) for index in range(count))
             shares, apart = min(max(workers.threads(), 1), MOST_JOINS), not workers.local_folder
             share_out(("join", writer, blocks, share, shares, apart) for share in range(shares))

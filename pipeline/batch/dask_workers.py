@@ -88,6 +88,9 @@ class DaskWorkers:
         near = {"workers": [call.near], "allow_other_workers": True} if call.near else {}
         return self._client.submit(_run, call, pure=False, priority=priority, **near)
 
+    def prepare(self, call: Call) -> None:
+        """A cluster's workers have been started, and may serve others."""
+
     def watch(self, futures: Sequence[Future], timeout_s: float) -> _Watch:
         return _Watch(self._client, futures, timeout_s)
 
@@ -103,3 +106,6 @@ class DaskWorkers:
     def remove(self, address: str, folder: Path) -> None:
         with suppress(Exception):  # it may be gone, and its folder with it
             self._client.run(_remove, folder, workers=[address], wait=False, on_error="ignore")
+
+    def dismiss(self) -> None:
+        """They belong to whoever gave the client."""

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ...sensors.model.scene import Scene
     from ...sites.site import Site
 
+ONE_TASK_PIXELS = 2**20
+"""A grid up to this size costs less to finish than to share out."""
+
 
 class Facts(NamedTuple):
     """What the filters and the choice of bands need to know of a scene. It can be kept as JSON."""
@@ -87,6 +90,8 @@ class Order:
     """Where the first look may have left the scene, so that it need not be read again."""
     copies: Path | None = None
     """A folder that all its workers reach on their own machine, for decoded copies of its bands."""
+    written_apart: bool = False
+    """Even a small product is left for another worker to finish, which has loaded the libraries."""
 
     @property
     def source(self) -> str:
@@ -99,3 +104,13 @@ class Order:
         """Those that a folder has rows for."""
         site = self.targets[name]
         return self.sites if site is None else (site,)
+
+
+class Unfinished(NamedTuple):
+    """A product that has been surveyed."""
+
+    writer: Path
+    """Its pickled `ProductWriter`."""
+    block_count: int
+    encoded: Sequence[Path]
+    """All of its blocks if it is small, and else none."""

@@ -11,6 +11,7 @@ import pickle
 import shutil
 import tempfile
 import threading
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -85,6 +86,8 @@ class _Worker:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._process: BaseProcess | None = None
+        self.reserved: deque[_Task] = deque()
+        """Tasks that wait for this worker alone."""
 
     def _start(self) -> None:
         context: Any = multiprocessing.get_context(START_METHOD)
@@ -154,37 +157,65 @@ class Pool:
         self.local_folder = Path(tempfile.mkdtemp(prefix="gypsum-"))
         self._waiting: list[tuple[int, int, _Task]] = []
         self._running: set[_Task] = set()
-        self._threads: list[threading.Thread] = []
+        self._threads: dict[_Worker, threading.Thread] = {}
+        self._prepared: dict[str | None, _Worker] = {}
+        """By name, until each has had another task."""
         self._changed, self._order, self._closed = threading.Condition(), itertools.count(), False
 
     def threads(self) -> int:
         return self._size
 
+    def _add_worker(self) -> _Worker:
+        worker = _Worker(self.local_folder)
+        self._threads[worker] = threading.Thread(target=self._feed, args=[worker], daemon=True)
+        self._threads[worker].start()
+        return worker
+
+    def prepare(self, call: Call) -> str | None:
+        with self._changed:
+            taken = {task.worker for task in self._running} | set(self._prepared.values())
+            idle = [own for own in self._threads if own not in taken and not own.reserved]
+            if self._size == 1 or self._waiting or not (idle or len(self._threads) < self._size):
+                return None
+            name = f"worker {next(self._order)}"
+            self._prepared[name] = idle[0] if idle else self._add_worker()
+            self._prepared[name].reserved.append(_Task(call))
+            self._changed.notify_all()
+        return name
+
     def submit(self, call: Call, priority: int) -> _Task:
         task = _Task(call)
         with self._changed:
+            if prepared := self._prepared.pop(call.near, None):
+                # It is worth the wait: any other would have to load what this one nearly has.
+                prepared.reserved.append(task)
+                self._changed.notify_all()
+                return task
             heapq.heappush(self._waiting, (-priority, next(self._order), task))
-            wanted = len(self._waiting) + len(self._running)
+            reserved = sum(len(worker.reserved) for worker in self._threads)
+            wanted = len(self._waiting) + len(self._running) + reserved
             if len(self._threads) < min(self._size, wanted):
-                self._threads.append(threading.Thread(target=self._feed, daemon=True))
-                self._threads[-1].start()
+                self._add_worker()
             self._changed.notify()
         return task
 
     def _next(self, worker: _Worker) -> _Task | None:
         with self._changed:
             while True:
-                self._changed.wait_for(lambda: self._waiting or self._closed)
+                self._changed.wait_for(lambda: worker.reserved or self._waiting or self._closed)
                 if self._closed:
                     return None
-                task = heapq.heappop(self._waiting)[2]
+                if worker.reserved:
+                    task = worker.reserved.popleft()
+                else:
+                    task = heapq.heappop(self._waiting)[2]
+                    self._prepared = {n: w for n, w in self._prepared.items() if w is not worker}
                 if task.set_running_or_notify_cancel():
                     task.worker = worker
                     self._running.add(task)
                     return task
 
-    def _feed(self) -> None:
-        worker = _Worker(self.local_folder)
+    def _feed(self, worker: _Worker) -> None:
         while task := self._next(worker):
             answer = worker.run(task)
             with self._changed:
@@ -205,11 +236,14 @@ class Pool:
     def remove(self, address: str, folder: Path) -> None:
         shutil.rmtree(self.local_folder / folder, ignore_errors=True)
 
-    def close(self) -> None:
+    def dismiss(self) -> None:
         with self._changed:
             self._closed = True
             _give_up(list(self._running))
             self._changed.notify_all()
-        for thread in self._threads:
+
+    def close(self) -> None:
+        self.dismiss()
+        for thread in list(self._threads.values()):
             thread.join()
         shutil.rmtree(self.local_folder, ignore_errors=True)

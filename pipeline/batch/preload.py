@@ -12,7 +12,7 @@ if "boto3" not in sys.modules:
     sys.modules["boto3"] = None  # type: ignore[assignment]
     import_module("rasterio")
     del sys.modules["boto3"]
-for module in ("pyproj", f"{__package__}.tasks", f"{__package__}.benches"):
+for module in ("pyproj", f"{__package__}.identifying", f"{__package__}.benches"):
     import_module(module)
 gc.freeze()
 gc.enable()

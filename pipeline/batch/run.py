@@ -23,7 +23,6 @@ from ..outputs.folder.outcomes import Outcome, explained, is_full_disk
 from ..outputs.folder.store import Store
 from .changes import change_lines, loss_warnings
 from .journal import Journal
-from .mapping import as_locations
 from .notes import Notes
 from .request import Request
 from .runner import Runner
@@ -142,6 +141,7 @@ def run(
             for finished in runner.each(lambda *at: journal.add(steps.take(*at)), inputs_found):
                 outcomes += finished
                 observer.finished(finished)
+            runner.dismiss()
             steps.coverage.hint()
             if not request.dry_run:
                 cautions = _write_summaries(store, outcomes)
@@ -225,6 +225,7 @@ def process(
 
     from ...sites.loading import load_sites
     from ...sites.site import Site
+    from .mapping import as_locations
 
     wanted = SceneFilter.parse(start, end, sensors, max_cloud_percent)
     specs = [sites] if isinstance(sites, str | os.PathLike | Site) else list(sites)

@@ -88,6 +88,11 @@ class Runner:
                 self._workers = self._stack.enter_context(closing(Pool(self._size)))
         return self._workers
 
+    def dismiss(self) -> None:
+        """After the last task, so that the workers end while the caller goes on."""
+        if self._workers:
+            self._workers.dismiss()
+
     def _capacity(self) -> int:
         """How many inputs to have in flight. A cluster may grow while it runs."""
         threads = self._workers.threads() if self._workers else self._size or 2
@@ -155,12 +160,11 @@ class Runner:
     def call(self, function: Callable[..., R], *arguments: Any, source: str) -> R:
         return self.map(function, [arguments], source)[0]
 
-    def meanwhile(self, function: Callable[..., None], *arguments: Any) -> None:
-        """Have a spare worker on this machine begin something that nothing waits for."""
-        if self.workers.local_folder and self.workers.threads() > 1:
-            self._submit(Call(function, arguments, None))
+    def prepare(self, function: Callable[..., None], *arguments: Any) -> str | None:
+        """Have a spare worker, if there is one, get ready. Gives its name, for `prefer`."""
+        return self.workers.prepare(Call(function, arguments, None))
 
-    def prefer(self, worker: str) -> None:
+    def prefer(self, worker: str | None) -> None:
         """Send this input's further tasks to one worker, unless it is gone or overloaded."""
         self._input.worker = worker
 

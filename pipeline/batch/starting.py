@@ -46,13 +46,19 @@ def _limits(*names: str) -> list[int]:
         return []
 
 
+def _physical_memory_bytes() -> int:
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.virtual_memory().total
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
 def default_workers() -> int:
     """One for each core that this process may use, as far as its memory goes.
 
     Dask finds the same limits, but takes a tenth of a small job's time to load.
     """
-    import psutil
-
     own = ""
     with suppress(OSError):
         own = Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2].lstrip("/")
@@ -61,7 +67,7 @@ def default_workers() -> int:
         if (quota := _limits(*names)) and quota[0] > 0:
             cores = min(cores, math.ceil(quota[0] / quota[1]))
     limits_bytes = [limit for name in MEMORY_LIMITS for limit in _limits(name)]
-    return affordable_workers(cores, min([psutil.virtual_memory().total, *limits_bytes]))
+    return affordable_workers(cores, min([_physical_memory_bytes(), *limits_bytes]))
 
 
 @contextmanager

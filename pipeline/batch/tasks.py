@@ -17,16 +17,11 @@ from pydantic_core import to_json
 
 from ...sensors.containers.decoded import decode, with_copies
 from ...sensors.containers.opening import keep_open
-from ...sensors.containers.sketches import remote_raster
 from ...sensors.formats.discovery import read_product
 from ...sensors.io.errors import UnsupportedError
-from ...sensors.io.files import Product
 from ...sensors.io.places import S3Path
 from ...sensors.model.geometry import WGS84, transformer
 from ...sensors.model.scene import Scene
-from ...sites.masks import locate_all
-from ..chain.config import Config
-from ..chain.layer_choice import select_bands
 from ..chain.needs import survey_reads_pixels
 from ..chain.neighbourhoods import surveys
 from ..chain.plan import Plan
@@ -35,36 +30,26 @@ from ..chain.unused import unused_settings
 from ..chain.views import ClippedView, View, delivered_view
 from ..core.block import Stripes
 from ..core.describe import plain
-from ..core.filters import SceneFilter
 from ..core.layer import by_grid
 from ..core.storage import STORAGE
-from ..core.version import PRODUCT_FORMAT_VERSION
+from ..core.version import PRODUCT_FORMAT_VERSION, software_version
 from ..outputs.flushing import flush_file, flush_product
 from ..outputs.folder.held import RUN_PROPERTY, SITE_ROWS
 from ..outputs.products.scene import ProductWriter
-from ..outputs.site_tables.selection import exchanged_in, site_window
 from ..stages.destriping.stage import survey_stripes
 from ..transfer.bands import axes
-from .identity import content_digest, safe_name
-from .orders import Facts, Identity, Order
+from .identifying import write_privately
+from .orders import ONE_TASK_PIXELS, Order, Unfinished
 from .workers import check_in
 
 if TYPE_CHECKING:
     from ...sites.site import Site
 
-ONE_TASK_PIXELS = 2**20
-"""A grid up to this size costs less to finish than to share out."""
 STORED_SHARE = 0.6
 """Of a layer's raw size, once compressed and given overviews. Whole scenes come a little under."""
 
 
-def _write_privately(path: Path, pickled: bytes) -> None:
-    """A scene may hold signed links, and others may read the output folder."""
-    path.touch(0o600)
-    path.write_bytes(pickled)
-
-
-def load_ahead() -> None:
+def load_for_survey() -> None:
     """What nearly every survey needs, while another worker reads the first scene's metadata."""
     for module in ("h5py", "numpy.ma", "gypsum.sensors.formats.loose.inspection"):
         import_module(module)
@@ -72,30 +57,12 @@ def load_ahead() -> None:
     transformer(WGS84, WGS84)
 
 
-def identify(
-    product: Product,
-    config: Config,
-    sites: Sequence["Site"],
-    wanted: SceneFilter,
-    scene_file: Path | None = None,
-) -> Identity:
-    scene = read_product(product, config.read)
-    identity = Identity(product.anchor.label, safe_name(scene.id), Facts.of(scene))
-    if identity.facts.refusal(wanted):
-        return identity._replace(filtered=True)
-    regions = locate_all(sites, scene)
-    covered = [index for index, region in enumerate(regions) if region]
-    missed = [site for site, region in zip(sites, regions, strict=True) if not region]
-    identity = identity._replace(sites=covered, exchanged=exchanged_in(scene, missed))
-    if sites and not covered:
-        return identity
-    select_bands(scene, config.bands, [])  # one with none of the bands fails before it is read
-    whole = (band for band in scene.bands.values() if remote_raster(band.source) is None)
-    large = [band.name for band in whole if np.prod(band.grid.shape) > 2 * ONE_TASK_PIXELS]
-    if scene_file:
-        scene_file.parent.mkdir(parents=True, exist_ok=True)
-        _write_privately(scene_file, cloudpickle.dumps(scene))
-    return identity._replace(content=content_digest(scene), large_bands=large)
+def load_for_writing() -> None:
+    """What every product needs, while another worker surveys the first scene."""
+    own = [f"..outputs.products.{name}" for name in ("cog", "item", "stripe_sample", "vrt")]
+    for module in (*own, "numpy.ma", "PIL.JpegImagePlugin"):
+        import_module(module, __package__)
+    software_version()
 
 
 def _scene(order: Order) -> Scene:
@@ -121,20 +88,22 @@ def stripes(order: Order, band: str) -> Stripes:
         return survey_stripes(scene, scene.bands[band], order.config.destripe)
 
 
+def _clipped(whole: View, site: "Site", scene: Scene) -> View:
+    from ..outputs.site_tables.selection import site_window
+
+    windows = {grid: site_window(grid, site, scene) for grid in by_grid(whole.layers)}
+    if not any(windows.values()):
+        cause = f"it cannot be clipped to {site.name}, which is on none of its grids"
+        raise UnsupportedError(scene.source, cause, "leave out --clip, or set grid.native=true")
+    return ClippedView(whole, {grid: part for grid, part in windows.items() if part})
+
+
 def _views(plan: Plan, order: Order) -> dict[str, View]:
-    whole, views = delivered_view(plan), {}
-    for name, site in order.targets.items():
-        if site is None:
-            views[name] = whole
-            continue
-        windows = {grid: site_window(grid, site, plan.scene) for grid in by_grid(whole.layers)}
-        if not any(windows.values()):
-            cause = f"it cannot be clipped to {site.name}, which is on none of its grids"
-            raise UnsupportedError(
-                plan.scene.source, cause, "leave out --clip, or set grid.native=true"
-            )
-        views[name] = ClippedView(whole, {grid: part for grid, part in windows.items() if part})
-    return views
+    whole = delivered_view(plan)
+    return {
+        name: whole if site is None else _clipped(whole, site, plan.scene)
+        for name, site in order.targets.items()
+    }
 
 
 def foresee(order: Order) -> tuple[int, dict[str, list[str]]]:
@@ -165,22 +134,22 @@ def _write_site_rows(plan: Plan, order: Order) -> None:
         (order.built(name) / SITE_ROWS).write_bytes(to_json(content))
 
 
-def begin(order: Order, known: Mapping[str, Stripes]) -> dict[Path, int]:
-    """Survey a scene and finish its small products. Gives the others, with their block counts."""
+def begin(order: Order, known: Mapping[str, Stripes]) -> list[Unfinished]:
+    """Survey a scene and, as a rule, finish its small products. Gives the others."""
     scene = replace(_scene(order), source=order.stamp.source)
-    unfinished: dict[Path, int] = {}
+    unfinished: list[Unfinished] = []
     with keep_open():
         for plan, sites in surveys(scene, order.config, order.sites, known, order.products):
             names = {None, *(site.name for site in sites)}
             targets = {n: own for n, own in order.targets.items() if (own and own.name) in names}
-            unfinished |= _begin(plan, replace(order, sites=tuple(sites), targets=targets))
+            unfinished += _begin(plan, replace(order, sites=tuple(sites), targets=targets))
     return unfinished
 
 
-def _begin(plan: Plan, order: Order) -> dict[Path, int]:
+def _begin(plan: Plan, order: Order) -> list[Unfinished]:
     run = {"products": order.products, "files": order.files, "unused": unused_settings(plan)}
     records = {RUN_PROPERTY: order.stamp._asdict() | run}
-    writers, unfinished = [], {}
+    writers, unfinished = [], []
     for name, view in _views(plan, order).items():
         folder, parts = order.built(name), order.staging / "parts" / name
         for path in (folder, parts):
@@ -190,14 +159,16 @@ def _begin(plan: Plan, order: Order) -> dict[Path, int]:
         _write_site_rows(plan, order)
     for writer in writers:
         blocks = writer.blocks
-        if sum(block.height * block.width for _, block in blocks) <= ONE_TASK_PIXELS:
+        is_small = sum(block.height * block.width for _, block in blocks) <= ONE_TASK_PIXELS
+        if is_small and not order.written_apart:
             writer.write()
             flush_product(writer.folder)
         else:
             # On disk, not in a worker's memory, where it would die with the worker.
             path = writer.parts / "writer.pickle"
-            _write_privately(path, pickle.dumps(writer))
-            unfinished[path] = len(blocks)
+            write_privately(path, cloudpickle.dumps(writer))
+            encoded = [writer.encode(index) for index in range(len(blocks)) if is_small]
+            unfinished.append(Unfinished(path, len(blocks), encoded))
     return unfinished
 
 
@@ -218,7 +189,16 @@ def join(writer: Path, blocks: Sequence[Path], share: int, shares: int, flush: b
 
 
 def describe(writer: Path, blocks: Sequence[Path]) -> None:
+    _writer(writer).discard_tiles(blocks)
     _writer(writer).describe(blocks)
+    flush_product(_writer(writer).folder)
+
+
+def finish(writer: Path, blocks: Sequence[Path]) -> None:
+    """Join and describe a small product. Its tiles stay, in case this must be run again."""
+    with keep_open():
+        _writer(writer).join(blocks)
+        _writer(writer).describe(blocks)
     flush_product(_writer(writer).folder)
 
 
@@ -229,7 +209,7 @@ def make_and_upload(order: Order, staging: S3Path) -> S3Path:
     # A name of its own for each try, since a worker thought dead may still be uploading.
     uploaded = staging / os.urandom(4).hex()
     try:
-        for writer in begin(order, {}):
+        for writer, _, _ in begin(order, {}):
             _writer(writer).write(check_in)  # each step has the whole time, as when shared out
         for name in order.targets:
             check_in()

@@ -75,6 +75,10 @@ class Workers(Protocol):
         """A future. The highest priority goes first."""
         ...
 
+    def prepare(self, call: Call) -> str | None:
+        """The name of a spare worker, started on a call that nothing waits for; or else None."""
+        ...
+
     def watch(self, futures: Sequence[Any], timeout_s: float) -> Watch: ...
 
     def result(self, future: Any) -> Result | None:
@@ -83,4 +87,8 @@ class Workers(Protocol):
 
     def remove(self, address: str, folder: Path) -> None:
         """Delete a folder within a worker's own, if both are still there."""
+        ...
+
+    def dismiss(self) -> None:
+        """No task will follow. Workers that were started for the run may go, without a wait."""
         ...

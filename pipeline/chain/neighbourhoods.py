@@ -8,18 +8,20 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from ...sensors.containers.sketches import NEAR_PIXELS, prefetch, sketched, tile_side, widened
 from ...sensors.formats.loose.values import patches
 from ...sensors.model.grid import Grid, Window
 from ...sensors.model.scene import Scene
-from ...sites.masks import locate
-from ...sites.site import Site
 from ..core.block import Stripes
 from .config import Config
 from .needs import survey_reads_pixels
 from .plan import Plan
 from .survey import ByBand, survey
+
+if TYPE_CHECKING:
+    from ...sites.site import Site
 
 USUAL_TILE = 256
 MOST_SHARE = 0.3
@@ -28,8 +30,10 @@ MOST_SHARE = 0.3
 Parts = tuple[tuple[Grid, Window], ...]
 
 
-def _part(scene: Scene, config: Config, site: Site, grid: Grid, tile: int) -> Window | None:
+def _part(scene: Scene, config: Config, site: "Site", grid: Grid, tile: int) -> Window | None:
     """Whole tiles that hold the site, any cloud that is near it, and what the survey reads."""
+    from ...sites.masks import locate
+
     if (region := locate(site, scene, grid)) is None:
         return None
     row, col, height, width, _ = region.window
@@ -39,7 +43,7 @@ def _part(scene: Scene, config: Config, site: Site, grid: Grid, tile: int) -> Wi
     return widened(wider.within(grid.window) or region.window, side, tile, grid.shape)
 
 
-def is_best_read_whole(scene: Scene, config: Config, sites: Sequence[Site]) -> bool:
+def is_best_read_whole(scene: Scene, config: Config, sites: Sequence["Site"]) -> bool:
     """Raw detector lines are always: their stripes are found from strips that cross them all."""
     parts = {_part(scene, config, site, scene.grid, USUAL_TILE) for site in sites}
     pixels = sum(math.prod(part.shape) for part in parts if part)
@@ -49,10 +53,10 @@ def is_best_read_whole(scene: Scene, config: Config, sites: Sequence[Site]) -> b
 def surveys(
     scene: Scene,
     config: Config,
-    sites: Sequence[Site],
+    sites: Sequence["Site"],
     stripes: Mapping[str, Stripes] | None = None,
     by_band: ByBand | None = None,
-) -> Iterator[tuple[Plan, Sequence[Site]]]:
+) -> Iterator[tuple[Plan, Sequence["Site"]]]:
     """Plans, each with the sites that it holds for. A local scene has one for all."""
     tiles = {band.grid: side for band in scene.bands.values() if (side := tile_side(band.source))}
     if not (tiles and sites):

@@ -15,13 +15,7 @@ from ...chain.views import COORDINATES, View
 from ...core.items import ITEM
 from ...core.layer import Layer, by_grid
 from ..flushing import start_flush
-from .cog import write_cog
-from .item import build_item
-from .preview import write_preview
-from .stretch import stretched
-from .stripe_sample import write_stripe_sample
 from .tiles import Encoded, encode_block
-from .vrt import write_vrts
 
 EARLY_FLUSH_BYTES = 2**23
 MANY_LAYERS, MANY_LAYERS_BLOCK_SIZE = 48, 1024
@@ -68,6 +62,7 @@ class ProductWriter:
             before_each()
             blocks.append(self.encode(index))
         self.join(blocks)
+        self.discard_tiles(blocks)
         self.describe(blocks)
 
     def _gathered(self, blocks: Iterable[Path]) -> dict[str, Encoded]:
@@ -89,6 +84,8 @@ class ProductWriter:
 
     def join(self, blocks: Iterable[Path], share: int = 0, shares: int = 1) -> list[Path]:
         """Write the COGs of the encoded blocks, or one of several shares of them."""
+        from .cog import write_cog  # a worker that only surveys need not load its libraries
+
         encoded, written = self._gathered(blocks), []
         layers = sorted(self._worth_keeping(encoded), key=lambda layer: -encoded[layer.name].size)
         for layer in layers[share::shares]:
@@ -99,10 +96,19 @@ class ProductWriter:
                 start_flush(path)
         return written
 
-    def describe(self, blocks: Sequence[Path]) -> None:
-        """Once all the COGs are written: the item and the pictures. The tiles' parts can go."""
+    def discard_tiles(self, blocks: Iterable[Path]) -> None:
+        """Once they are joined, so that they need never reach the disk."""
         for contents in blocks:
             contents.with_suffix("").unlink(missing_ok=True)
+
+    def describe(self, blocks: Sequence[Path]) -> None:
+        """Once all the COGs are written: the item and the pictures."""
+        from .item import build_item
+        from .preview import write_preview
+        from .stretch import stretched
+        from .stripe_sample import write_stripe_sample
+        from .vrt import write_vrts
+
         encoded = self._gathered(blocks)
         layers = self._worth_keeping(encoded)
         write_stripe_sample(self.plan, self.folder)

@@ -1,5 +1,4 @@
 import pickle
-from types import SimpleNamespace
 
 import pytest
 
@@ -31,7 +30,7 @@ def test_a_containers_limits_count(tmp_path, monkeypatch, files, expected):
     monkeypatch.setattr(starting, "CGROUPS", tmp_path)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
     monkeypatch.setattr("os.cpu_count", lambda: 8)
-    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=2**36))
+    monkeypatch.setattr(starting, "_physical_memory_bytes", lambda: 2**36)
     assert starting.default_workers() == expected
 
 

@@ -9,7 +9,7 @@ import rasterio
 
 from gypsum.pipeline import Config, process
 from gypsum.pipeline.batch.fetching import needs_of
-from gypsum.pipeline.batch.tasks import identify
+from gypsum.pipeline.batch.identifying import identify
 from gypsum.pipeline.core.filters import SceneFilter
 from gypsum.pipeline.outputs.site_tables.rows import site_table
 from gypsum.sensors import GypsumError, open_scene
