@@ -11,13 +11,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 SWEEPS_PER_CYCLE = 2
 # A scanner's cycles take turns in so many separate parts of a sample.
 GROUPS = 8
-# Two numbers of this many bits have a product that float64 holds exactly.
-FACTOR_BITS = 26
 # Over more columns than this, a pushbroom's stripes cannot be told from the scene.
 WIDEST_STRIPE_LINES = 12
 
@@ -48,28 +45,14 @@ class Phase:
     def unit(self, rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return (2 * rows + 1) / self.shape[0] - 1, (2 * cols + 1) / self.shape[1] - 1
 
-    def factors(self, scale: float, period: int) -> tuple[np.ndarray, np.ndarray]:
-        """A matrix for the rows and one for the columns, whose product is ``scale`` times this.
-
-        A multiple of ``period`` cycles is added, to keep it above zero. Both matrices are rounded
-        so that their product is exact, as its rounding could depend on the window.
-        """
+    def by_power(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's coefficient of each power of x, and each column's x."""
         y, x = self.unit(np.arange(self.shape[0]), np.arange(self.shape[1]))
-        down = polynomial.polyval(y, self.terms).T
-        down[:, 0] += period * np.ceil(abs(down).sum(axis=1).max() / period)
-        down *= scale
-        across = polynomial.polyvander(x, self.terms.shape[1] - 1).T
-        largest = 2 ** np.ceil(np.log2(abs(down).sum(axis=1).max()))
-        return _rounded(down, largest / 2**FACTOR_BITS), _rounded(across, 1 / 2**FACTOR_BITS)
-
-
-def _rounded(values: np.ndarray, step: float) -> np.ndarray:
-    return np.ascontiguousarray((values / step).round() * step)
-
-
-def wrapped(index: np.ndarray, count: int) -> np.ndarray:
-    """``index % count``, several times faster."""
-    return index & (count - 1) if count.bit_count() == 1 else index - index // count * count
+        coefficients = np.zeros((self.terms.shape[1], len(y)))
+        for term in self.terms[::-1, :, None]:
+            coefficients *= y
+            coefficients += term
+        return coefficients.astype(np.float32), x.astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,20 +100,26 @@ class Layout:
         return wanted * twice / response.clip(min=0.02) ** 2 / self.bins
 
     @cached_property
-    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
+    def _by_power(self) -> tuple[np.ndarray, np.ndarray]:
         assert self.phase is not None
-        return self.phase.factors(self.bins, 1 if self.pushbroom else GROUPS)
+        return self.phase.by_power()
 
     def bin_of(self, rows: np.ndarray, cols: np.ndarray, cycles: int = 1) -> np.ndarray:
-        """The bin of each crossing, which it broadcasts to.
-
-        A scanner's bins are counted through so many ``cycles``, a divisor of `GROUPS`.
-        """
+        """The bin of each crossing, which it broadcasts to, counted through so many ``cycles``."""
         if self.phase is None:
             return rows[:, None].astype(np.int32) % (self.lines * cycles)
-        down, across = self._factors
-        bins = down.take(rows, axis=0) @ across.take(cols, axis=1)
-        return wrapped(bins.astype(np.int32), self.bins * cycles)
+        # No matrix product, whose rounding would depend on the window.
+        coefficients, x = self._by_power
+        coefficients, x = coefficients.take(rows, axis=1)[:, :, None] / cycles, x.take(cols)
+        turns = coefficients[-1] * x
+        for term in coefficients[-2:0:-1]:
+            turns += term
+            turns *= x
+        turns += coefficients[0]
+        turns -= np.floor(turns)
+        # A hair under the count, since a fraction can round up to one.
+        turns *= np.float32(self.bins * cycles * (1 - 2e-7))
+        return turns.astype(np.int32)
 
     def spectrum(self, by_bin: np.ndarray) -> np.ndarray:
         """The harmonics of values whose first axis is the bin."""

@@ -111,7 +111,7 @@ class Pairing:
             some = variance[part].take(probes)
             some.sort()
             quiet = 0.3 * float(some[len(some) // 20]) if some.size else 0
-            variance[part] += max(ROUNDING_VARIANCE * step**2, quiet)
+            square[part] += max(ROUNDING_VARIANCE * step**2, quiet)
         variance += square
         return Pairs(difference, np.divide(present, variance, out=variance), mean)
 
@@ -136,9 +136,11 @@ class Pairing:
 
 def _beside(flat: np.ndarray) -> np.ndarray:
     """The sum of the two pixels on each side along the line."""
-    twos, total = flat[:-1] + flat[1:], np.empty_like(flat)
+    total = np.empty_like(flat)
     total[:BORDER] = total[-BORDER:] = 0
-    np.add(twos[:-3], twos[3:], out=total[BORDER:-BORDER])
+    inner = np.add(flat[:-4], flat[1:-3], out=total[BORDER:-BORDER])
+    inner += flat[3:-1]
+    inner += flat[4:]
     return total
 
 

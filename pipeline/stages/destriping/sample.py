@@ -8,7 +8,7 @@ import numpy as np
 
 from ....sensors.model.counts import Counts, Flag
 from ....sensors.model.grid import Window
-from .layout import GROUPS, Layout, wrapped
+from .layout import Layout
 
 Reader = Callable[[Window], Counts]
 
@@ -22,7 +22,7 @@ class Patch:
     window: Window
     values: np.ndarray
     saturated: bool = False
-    _bins: dict[Layout, np.ndarray] = field(default_factory=dict)
+    _bins: dict[tuple[Layout, int], np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, window: Window, counts: Counts) -> "Patch":
@@ -39,9 +39,9 @@ class Patch:
 
     def bins(self, layout: Layout, cycles: int = 1) -> np.ndarray:
         """`Layout.bin_of` its pixels, worked out once for the many passes of a fit."""
-        if layout not in self._bins:
-            self._bins[layout] = layout.bin_of(self.window.rows, self.window.cols, GROUPS)
-        return wrapped(self._bins[layout], layout.bins * cycles)
+        if (layout, cycles) not in self._bins:
+            self._bins[layout, cycles] = layout.bin_of(self.window.rows, self.window.cols, cycles)
+        return self._bins[layout, cycles]
 
     def holding(self, values: np.ndarray) -> "Patch":
         """The same place with other values."""

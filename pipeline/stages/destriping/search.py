@@ -51,7 +51,9 @@ class Spectrum:
         for patch in patches:
             stack = Stack([patch])
             difference, weight, _ = stack.pairing.pairs(stack.counts, step)
-            power += _power(stack.pairing.image(difference * weight))
+            image = stack.pairing.image(difference * weight)
+            waves = np.fft.rfft2(image, (SIZE, SIZE), axes=(1, 0))
+            power += waves.real**2 + waves.imag**2
             weights.append(weight.sum(dtype=float))
         total = np.array(weights)
         rows = np.mean([patch.window.height for patch in patches])
@@ -70,15 +72,6 @@ class Spectrum:
             level = np.maximum(level, _median(columns))
         level += 1e-6 * self.power.max()
         return level[(np.arange(len(self.power)) - 1).clip(0) // BLOCK]
-
-
-def _power(image: np.ndarray) -> np.ndarray:
-    """Of the image padded to `SIZE`. NumPy is twice as fast if it neither pads nor scales by 1."""
-    padded = np.zeros((SIZE, image.shape[1]), np.float32)
-    padded[: len(image)] = image
-    waves: np.ndarray = np.zeros((SIZE // 2 + 1, SIZE), np.complex64)
-    np.fft.rfft(padded, axis=0, norm="ortho", out=waves[:, : image.shape[1]])
-    return np.square(abs(np.fft.fft(waves, norm="ortho", out=waves))) * SIZE**2
 
 
 def _median(values: np.ndarray) -> np.ndarray:

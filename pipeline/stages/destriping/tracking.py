@@ -74,9 +74,9 @@ class Chips(NamedTuple):
         """By chip, harmonic and class, scaled so that their variance is its weight."""
         bins = self.pairing.flat([layout.bin_of(w.rows, w.cols) for w in self.windows])
         index = self.slots * layout.bins + self.pairing.upper(bins)
-        sums = np.zeros((len(self.kept), CLASSES, layout.bins), np.float32)
-        np.add.at(sums.ravel(), index.astype(np.intp), self.weighted_difference)
-        patterns = layout.spectrum(sums.T).astype(complex) * layout.bins**0.5
+        shape = len(self.kept), CLASSES, layout.bins
+        sums = np.bincount(index, self.weighted_difference, math.prod(shape)).reshape(shape)
+        patterns = layout.spectrum(sums.T) * layout.bins**0.5
         patterns[0] = 0
         return np.moveaxis(patterns, 2, 0).compress(self.kept, axis=0)
 
