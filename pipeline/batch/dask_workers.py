@@ -88,7 +88,7 @@ class DaskWorkers:
         near = {"workers": [call.near], "allow_other_workers": True} if call.near else {}
         return self._client.submit(_run, call, pure=False, priority=priority, **near)
 
-    def prepare(self, call: Call) -> None:
+    def prepare(self, call: Call, timeout_s: float) -> None:
         """A cluster's workers have been started, and may serve others."""
 
     def watch(self, futures: Sequence[Future], timeout_s: float) -> _Watch:

@@ -35,6 +35,7 @@ from .workers import Call, Host, Result
 ADDRESS = "this machine"
 """Of every worker, since they share one folder."""
 CHECK_IN = b""
+LONGEST_PREPARATION_S = 60.0
 
 _starting = threading.Lock()
 
@@ -71,9 +72,11 @@ def _end_with_client(folder: Path) -> None:
 class _Task(Future[bytes | None]):
     """Ends with the pickled result, or with None if its worker died."""
 
-    def __init__(self, call: Call) -> None:
+    def __init__(self, call: Call, timeout_s: float | None = None) -> None:
         super().__init__()
         self.call = cloudpickle.dumps(call)
+        self.timeout_s = timeout_s
+        """For one that no `_Watch` times."""
         self.worker: _Worker | None = None
         self.running_s: float | None = None
         """Since its latest check-in."""
@@ -104,9 +107,11 @@ class _Worker:
                 self._start()
             if not task.given_up:
                 self._pipe.send_bytes(task.call)
-                while (answer := self._pipe.recv_bytes()) == CHECK_IN:
+                while self._pipe.poll(task.timeout_s):
+                    if (answer := self._pipe.recv_bytes()) != CHECK_IN:
+                        return answer
                     task.running_s = 0.0
-                return answer
+                self.stop()
         except (EOFError, OSError):
             self.stop()
         return None
@@ -171,7 +176,7 @@ class Pool:
         self._threads[worker].start()
         return worker
 
-    def prepare(self, call: Call) -> str | None:
+    def prepare(self, call: Call, timeout_s: float) -> str | None:
         with self._changed:
             taken = {task.worker for task in self._running} | set(self._prepared.values())
             idle = [own for own in self._threads if own not in taken and not own.reserved]
@@ -179,7 +184,7 @@ class Pool:
                 return None
             name = f"worker {next(self._order)}"
             self._prepared[name] = idle[0] if idle else self._add_worker()
-            self._prepared[name].reserved.append(_Task(call))
+            self._prepared[name].reserved.append(_Task(call, min(timeout_s, LONGEST_PREPARATION_S)))
             self._changed.notify_all()
         return name
 

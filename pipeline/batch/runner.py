@@ -162,7 +162,7 @@ class Runner:
 
     def prepare(self, function: Callable[..., None], *arguments: Any) -> str | None:
         """Have a spare worker, if there is one, get ready. Gives its name, for `prefer`."""
-        return self.workers.prepare(Call(function, arguments, None))
+        return self.workers.prepare(Call(function, arguments, None), self._timeout_s)
 
     def prefer(self, worker: str | None) -> None:
         """Send this input's further tasks to one worker, unless it is gone or overloaded."""

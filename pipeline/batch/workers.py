@@ -75,8 +75,11 @@ class Workers(Protocol):
         """A future. The highest priority goes first."""
         ...
 
-    def prepare(self, call: Call) -> str | None:
-        """The name of a spare worker, started on a call that nothing waits for; or else None."""
+    def prepare(self, call: Call, timeout_s: float) -> str | None:
+        """The name of a spare worker, started on a call that nothing waits for; or else None.
+
+        If the call outlasts ``timeout_s``, a new worker takes over the name.
+        """
         ...
 
     def watch(self, futures: Sequence[Any], timeout_s: float) -> Watch: ...

@@ -12,6 +12,13 @@ __getattr__ = lazy_exports(__name__.rpartition(".")[0], {"app": ".main"})
 
 
 def main() -> None:
+    try:
+        _launch()
+    except KeyboardInterrupt:  # before typer has loaded, which ends the same way
+        sys.exit(130)
+
+
+def _launch() -> None:
     """A run's workers take longest to load, so they begin before the options are even read."""
     words = sys.argv[1:]
     runs = words[:1] == ["process"] or words[:2] == ["sites", "extract"]

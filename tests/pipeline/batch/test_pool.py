@@ -35,7 +35,7 @@ def held_until(path):
 
 
 def test_a_task_waits_for_the_worker_prepared_for_it(pool, tmp_path):
-    name = pool.prepare(held_until(tmp_path / "loaded"))
+    name = pool.prepare(held_until(tmp_path / "loaded"), 60)
     other = pid_of(pool)
     task = pool.submit(Call(os.getpid, (), name), 0)
     assert pid_of(pool) == other and not task.done()
@@ -44,23 +44,28 @@ def test_a_task_waits_for_the_worker_prepared_for_it(pool, tmp_path):
 
 
 def test_only_one_task_waits_for_it(pool, tmp_path):
-    name = pool.prepare(held_until(tmp_path / "never"))
+    name = pool.prepare(held_until(tmp_path / "never"), 60)
     first = pool.submit(Call(os.getpid, (), name), 0)
     assert pid_of(pool, name) and not first.done()
 
 
 def test_a_worker_that_dies_while_it_prepares_is_replaced(pool):
-    name = pool.prepare(Call(signal.raise_signal, (signal.SIGTERM,), None))
+    name = pool.prepare(Call(signal.raise_signal, (signal.SIGTERM,), None), 60)
+    assert name and pid_of(pool, name)
+
+
+def test_a_worker_that_hangs_while_it_prepares_is_replaced(pool, tmp_path):
+    name = pool.prepare(held_until(tmp_path / "never"), 0.2)
     assert name and pid_of(pool, name)
 
 
 def test_a_busy_or_only_worker_is_not_spare(pool, tmp_path):
     nothing = Call(int, (), None)
     with closing(Pool(1)) as alone:
-        assert alone.prepare(nothing) is None
+        assert alone.prepare(nothing, 60) is None
     for _ in range(2):
         pool.submit(held_until(tmp_path / "never"), 0)
-    assert pool.prepare(nothing) is None
+    assert pool.prepare(nothing, 60) is None
 
 
 def test_a_small_product_is_the_same_when_another_worker_finishes_it_twice(tmp_path, monkeypatch):
@@ -92,3 +97,15 @@ print(*sys.modules)
     to_identify, to_survey = (set(line.split()) for line in lines)
     assert "gypsum.pipeline.chain.survey" in to_survey - to_identify
     assert not {"PIL", "shapely", "tifffile", "pandas", "scipy"} & to_survey
+
+
+def test_ctrl_c_is_left_to_the_client_while_the_workers_load():
+    code = """
+import signal, sys
+sys.addaudithook(
+    lambda event, about: event == "import" and about[0] == "numpy" and signal.raise_signal(2)
+)
+import gypsum.pipeline.batch.preload
+assert signal.getsignal(2) is signal.default_int_handler
+"""
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
