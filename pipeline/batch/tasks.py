@@ -33,7 +33,7 @@ from ..core.describe import plain
 from ..core.layer import by_grid
 from ..core.storage import STORAGE
 from ..core.version import PRODUCT_FORMAT_VERSION, software_version
-from ..outputs.flushing import flush_file, flush_product
+from ..outputs.flushing import flush_file, flush_product, flushing_product
 from ..outputs.folder.held import RUN_PROPERTY, SITE_ROWS
 from ..outputs.products.scene import ProductWriter
 from ..stages.destriping.stage import survey_stripes
@@ -189,9 +189,9 @@ def join(writer: Path, blocks: Sequence[Path], share: int, shares: int, flush: b
 
 
 def describe(writer: Path, blocks: Sequence[Path]) -> None:
-    _writer(writer).discard_tiles(blocks)
-    _writer(writer).describe(blocks)
-    flush_product(_writer(writer).folder)
+    with flushing_product(_writer(writer).folder):
+        _writer(writer).discard_tiles(blocks)
+        _writer(writer).describe(blocks)
 
 
 def finish(writer: Path, blocks: Sequence[Path]) -> None:

@@ -3,7 +3,9 @@
 import errno
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -38,3 +40,13 @@ def flush_product(folder: Path) -> None:
     for path in filter(Path.is_file, folder.iterdir()):
         flush_file(path)
     flush_folder(folder)
+
+
+@contextmanager
+def flushing_product(folder: Path) -> Iterator[None]:
+    """Flush its rasters while its other files are written, and then all of it."""
+    with ThreadPoolExecutor(1) as thread:
+        early = thread.map(flush_file, sorted(folder.glob("*.tif")))
+        yield
+        list(early)  # the system reports a failed write only once
+    flush_product(folder)

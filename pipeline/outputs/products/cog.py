@@ -2,13 +2,11 @@
 
 import io
 import os
-import sys
 import threading
 import warnings
-from contextlib import suppress
 from itertools import accumulate, chain, repeat
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -29,6 +27,8 @@ from .tiles import FRAME_BYTES, TILE, Encoded, PartWriter, Span, level_shapes, u
 GDAL_NODATA_TAG = 42113
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, GDAL_NODATA_TAG)
 BIGTIFF_BYTES = 2**32 - 2**24
+WRITE_BYTES = 2**21
+"""A few large writes take the system less time than a copy of each tile within the kernel."""
 _LAYOUT = (
     b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
     b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
@@ -46,18 +46,6 @@ def _read(span: Span) -> bytes:
     if len(data) != span.size:
         raise OSError(f"{span.part} was cut short")
     return data
-
-
-def _copy(span: Span, target: BinaryIO) -> None:
-    """Within the kernel or the file server where that can be done, and else through memory."""
-    copied = 0
-    if sys.platform == "linux" and hasattr(os, "copy_file_range"):
-        # A fault that is more than a lack of support comes again below.
-        with suppress(OSError), io.FileIO(span.part) as part:
-            copied = os.copy_file_range(part.fileno(), target.fileno(), span.size, span.offset)
-    if copied < span.size:
-        target.write(_read(Span(span.part, span.offset + copied, span.size - copied)))
-        target.flush()
 
 
 def _add_coarse_levels(
@@ -170,8 +158,6 @@ def write_cog(
     ]
     with _ONE_HEADER:
         header = _header(scene, layer, levels, settings)
-    with path.open("wb") as stream:
+    with path.open("wb", WRITE_BYTES) as stream:
         stream.write(header)
-        stream.flush()
-        for span in chain.from_iterable(reversed(levels)):
-            _copy(span, stream)
+        stream.writelines(map(_read, chain.from_iterable(reversed(levels))))

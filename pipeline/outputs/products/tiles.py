@@ -1,7 +1,7 @@
 """Compressing tiles and their overviews where they are computed.
 
 A COG's tiles cannot be placed until the size of each is known. So each block of a scene goes
-into a part file, byte for byte as it will lie in the COG, and `cog` has the system put it in order.
+into a part file, byte for byte as it will lie in the COG, and `cog` puts it in order.
 """
 
 from collections import Counter

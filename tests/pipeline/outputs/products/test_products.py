@@ -1,6 +1,5 @@
 """The files on disk, as other people's tools see them."""
 
-import errno
 import os
 import tracemalloc
 from datetime import UTC, datetime
@@ -67,20 +66,13 @@ def test_tiles_lie_as_the_layout_header_says(large):
         assert end == len(data)
 
 
-@pytest.mark.parametrize("most", [0, 100])
-def test_files_are_the_same_where_the_kernel_copies_nothing_or_a_part(tmp_path, monkeypatch, most):
-    def copy(source, target, size, offset):
-        if not most:
-            raise OSError(errno.EXDEV, "Invalid cross-device link")
-        return os.write(target, os.pread(source, min(size, most), offset))
-
+def test_a_part_that_was_cut_short_is_not_joined(tmp_path):
     plan = survey(open_scene(simulated_tm(tmp_path, (600, 90), ("B3",))), CONFIG)
-    for folder in tmp_path / "kernel", tmp_path / "memory":
-        folder.mkdir()
-        writer = ProductWriter("scene", plan, NativeView(plan), folder, tmp_path, {})
-        writer.write()
-        monkeypatch.setattr(os, "copy_file_range", copy, raising=False)
-    assert digests(tmp_path / "memory", "*.tif") == digests(tmp_path / "kernel", "*.tif") != {}
+    writer = ProductWriter("scene", plan, NativeView(plan), tmp_path, tmp_path, {})
+    block = writer.encode(0)
+    os.truncate(block.with_suffix(""), 100)
+    with pytest.raises(OSError, match="cut short"):
+        writer.join([block])
 
 
 @pytest.mark.parametrize("quantity", ["surface", "bt", "radiance"])
