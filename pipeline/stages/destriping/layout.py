@@ -108,7 +108,8 @@ class Layout:
         """The bin of each crossing, which it broadcasts to, counted through so many ``cycles``."""
         if self.phase is None:
             return rows[:, None].astype(np.int32) % (self.lines * cycles)
-        # No matrix product, whose rounding would depend on the window.
+        # A correction jumps at a bin's edge, so the last bit of the phase decides some pixels.
+        # Hence no matrix product, whose rounding would depend on the window.
         coefficients, x = self._by_power
         coefficients, x = coefficients.take(rows, axis=1)[:, :, None] / cycles, x.take(cols)
         turns = coefficients[-1] * x
